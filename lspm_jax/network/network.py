@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,12 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lspm_jax.network.description import as_html, headline
+from lspm_jax.network.errors import InputError
+from lspm_jax.network.wording import listing, quote
+
 if TYPE_CHECKING:
     import pandas as pd
     from scipy.sparse import csr_array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Nodes, edges and unobserved dyads. Make one with `read_network` or `as_network`.
 
@@ -74,3 +78,35 @@ class Network:
 
         matrix = csr_array((self.weights, tuple(self.edges.T)), shape=(self.n_nodes,) * 2)
         return matrix if self.directed else matrix + matrix.T
+
+    def index_of(self, labels: Iterable[Hashable]) -> NDArray[np.intp]:
+        """The position in `self.labels` of each of `labels`.
+
+        A label that is not there is looked up by its text, so 7 finds "7" and "7" finds 7.
+        """
+        if isinstance(labels, str) or not isinstance(labels, Iterable):
+            labels = [labels]
+        return np.fromiter(map(self._position, labels), np.intp)
+
+    def _position(self, label: Hashable) -> int:
+        if isinstance(label, Hashable) and label in self._by_label:
+            return self._by_label[label]
+        if str(label) in self._by_text:
+            return self._by_text[str(label)]
+        raise InputError(
+            f"No node is labelled {quote(label)}. The labels are {listing(self.labels, 5)}."
+        )
+
+    @cached_property
+    def _by_label(self) -> dict[Hashable, int]:
+        return {label: at for at, label in enumerate(self.labels)}
+
+    @cached_property
+    def _by_text(self) -> dict[str, int]:
+        return {str(label): at for at, label in enumerate(self.labels)}
+
+    def __repr__(self) -> str:
+        return f"<Network: {headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self)

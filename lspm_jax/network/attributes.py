@@ -1,0 +1,141 @@
+"""Values on nodes and edges: typing them, and finding the one that is the weight."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lspm_jax.network.errors import InputError
+from lspm_jax.network.vocabulary import is_bookkeeping, weight_name
+from lspm_jax.network.wording import count, listing, quote
+
+MISSING = frozenset(
+    {"", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "#N/A", "<NA>", "NULL", "null", "None"}
+    | {".", "?", "-", "–", "—"}
+)
+LOGICAL = {"true": True, "false": False}
+
+_INTEGER = re.compile(r"[+-]?(0|[1-9][0-9]{0,14})")
+# Leading zeros and very long runs of digits mark a code, which a number would not keep.
+_DECIMAL = re.compile(r"[+-]?((0|[1-9][0-9]{0,14})(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def parse_values(texts: Sequence[str | None], decimal: str = ".") -> list[Any]:
+    """Numbers or logicals if all the texts that are not missing are such, or else the texts."""
+    bare = [None if text is None or text.strip() in MISSING else text.strip() for text in texts]
+    present = {text.replace(decimal, ".") for text in bare if text is not None}
+    if all(text.lower() in LOGICAL for text in present):
+        return [None if text is None else LOGICAL[text.lower()] for text in bare]
+    for pattern, kind in ((_INTEGER, int), (_DECIMAL, float)):
+        if all(map(pattern.fullmatch, present)):
+            return [None if text is None else kind(text.replace(decimal, ".")) for text in bare]
+    return [None if text in (None, "", "NA") else text for text in texts]
+
+
+def plain(value: Any) -> Any:
+    """A Python value for a NumPy scalar, and None for NaN."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def as_text(value: Any) -> str:
+    """A value as a person would type it: a spreadsheet or R holds the label 7 as 7.0."""
+    value = plain(value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def as_column(values: list[Any]) -> list[Any] | NDArray[Any]:
+    """An array of numbers, with NaN where one is missing, or else a list, with None."""
+    kinds = set(map(type, values))
+    if kinds == {bool}:
+        return np.array(values)
+    if kinds <= {int, float, type(None)} and kinds != {type(None)}:
+        exact = all(abs(value) <= 2**53 for value in values if isinstance(value, int))
+        if exact:
+            return np.array(values, dtype=np.int64 if kinds == {int} else np.float64)
+    return values
+
+
+def transpose(records: Sequence[Mapping[Any, Any]]) -> dict[str, list[Any]]:
+    """One list for each key of some records, with None where a record lacks it."""
+    keys = dict.fromkeys(key for record in records for key in record)
+    return {str(key): [plain(record.get(key)) for record in records] for key in keys}
+
+
+def edge_weights(
+    attributes: Mapping[str, Sequence[Any]], wanted: str | int | None, notes: list[str]
+) -> NDArray[np.float64] | None:
+    """The weights among the attributes of a graph's edges, or None if it has none."""
+    if wanted is False:
+        return None
+    if wanted is not None and wanted not in attributes:
+        raise InputError(
+            f"weight={wanted!r} is not an attribute of the edges. They have: "
+            f"{listing(attributes) or 'none'}."
+        )
+    name = weight_name(attributes) if wanted is None else str(wanted)
+    if name is not None and wanted is None and name.lower() != "weight":
+        name = name if _numbers(attributes[name]) is not None else None
+    if name is None and (name := _only_measure(attributes, notes)) is None:
+        return None
+    if (weights := _numbers(attributes[name])) is None:
+        culprit = next(value for value in attributes[name] if _numbers([value]) is None)
+        raise InputError(
+            f"The edge attribute {quote(name)} holds {quote(culprit)}, which is not a number. "
+            "Name another with weight=, or pass weight=False."
+        )
+    if wanted is None and name != "weight":
+        notes.append(f"Took the edge attribute {quote(name)} as the weight; weight= changes that.")
+    return fill_weights(weights, notes)
+
+
+def fill_weights(weights: NDArray[np.float64], notes: list[str]) -> NDArray[np.float64]:
+    """Settle what a listed pair with no weight means.
+
+    A list that has zeros is a list of dyads, and the pair is unobserved. In a list of edges it is
+    an edge.
+    """
+    unknown = np.isnan(weights)
+    if not unknown.any() or (weights == 0).any():
+        return weights
+    notes.append(f"Gave weight 1 to {count(unknown.sum(), 'edge')} with no weight.")
+    return np.where(unknown, 1.0, weights)
+
+
+def _only_measure(attributes: Mapping[str, Sequence[Any]], notes: list[str]) -> str | None:
+    """The one numeric attribute, if taking it as the weight cannot remove an edge."""
+    numeric = {
+        name: numbers
+        for name, values in attributes.items()
+        if not is_bookkeeping(name) and (numbers := _numbers(values)) is not None
+    }
+    if len(numeric) == 1 and all((numbers > 0).all() for numbers in numeric.values()):
+        return next(iter(numeric))
+    if numeric:
+        notes.append(f"Read without weights; weight= can name one of {listing(numeric)}.")
+    return None
+
+
+def _numbers(values: Iterable[Any]) -> NDArray[np.float64] | None:
+    numbers = []
+    for value in values:
+        if value is None or (isinstance(value, str) and value.strip() in MISSING):
+            numbers.append(math.nan)
+        elif isinstance(value, str | Real) or hasattr(value, "__float__"):
+            try:
+                numbers.append(float(value))
+            except (ValueError, TypeError, OverflowError):
+                return None
+        else:
+            return None
+    return np.array(numbers, dtype=np.float64)
