@@ -86,18 +86,15 @@ def _ends(names: Sequence[str] | None, width: int, options: Options) -> tuple[in
     if numbered := numbered_pair(names):
         return *numbered, True
     weight = weight_name(names)
-    likely = [
-        at
-        for at, name in enumerate(names)
-        if name != weight and words(name)[:1] != ["unnamed"] and not _is_aside(name)
-    ]
+    likely = [at for at, name in enumerate(names) if name != weight and not _is_aside(name)]
     source, target = likely[:2] if len(likely) > 1 else (0, 1)
     return source, target, True
 
 
 def _is_aside(name: str) -> bool:
     """'year' and 'id' are no ends of an edge, but 'user_id', 'name' and 'x' may be."""
-    return name.lower() in ("id", "index", "time", "timestamp", "date", "year", "wave")
+    asides = ("", "#", "id", "edge_id", "index", "time", "timestamp", "date", "year", "wave")
+    return name.lower() in asides or name.startswith(("Unnamed: ", "..."))
 
 
 def _weight(
@@ -118,5 +115,8 @@ def _weight(
         # A column called 'weight' that holds text is a mistake to report, not to pass over.
         if "weight" in words(name) or holds(at) != "text":
             return at
-    numeric = [at for at in rest if not is_bookkeeping(names[at]) and holds(at) == "numbers"]
+    numeric = [at for at in rest if holds(at) == "numbers"]
+    numeric = [at for at in numeric if not (is_bookkeeping(names[at]) or _is_aside(names[at]))]
+    # Row numbers come before the ends, under whatever name.
+    numeric = [at for at in numeric if at > 0]
     return numeric[0] if len(numeric) == 1 else None

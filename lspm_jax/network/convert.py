@@ -17,6 +17,7 @@ from lspm_jax.network.graphs import from_igraph, from_networkx
 from lspm_jax.network.matrix import from_matrix
 from lspm_jax.network.network import Network
 from lspm_jax.network.options import Options
+from lspm_jax.network.read import add_nodes
 
 
 def as_network(
@@ -29,6 +30,7 @@ def as_network(
     source: str | int | None = None,
     target: str | int | None = None,
     weight: str | int | None = None,
+    node_id: str | int | None = None,
 ) -> Network:
     """Make a network from an object in memory.
 
@@ -52,6 +54,7 @@ def as_network(
     ):
         return obj
     draft = _draft(obj, options)
+    add_nodes(draft, nodes, node_id, options)
     return build(draft, options)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +35,7 @@ def settle_modes(draft: Draft, options: Options) -> Draft:
         raise InputError(f"A bipartite network has no direction: drop directed=, or {_ONE_MODE}.")
     if modes is None or (modes == UNKNOWN).any():
         if modes is None and _shares_nodes(draft) and _columns_are_modes(draft):
-            draft = _split_shared_nodes(draft)
+            return split_columns(draft)
         modes = _find_modes(draft, modes)
     return _rows_first(draft, modes)
 
@@ -47,6 +48,33 @@ def join_modes(
         return [*rows, *columns]
     notes.append("The two modes use the same labels, so 'row' or 'column' was put before each.")
     return [*(f"row {label}" for label in rows), *(f"column {label}" for label in columns)]
+
+
+def split_columns(draft: Draft) -> Draft:
+    """Make one mode of the sources and another of the targets, whatever labels they share."""
+    rows, sources = _in_order_of_appearance(draft.sources)
+    columns, targets = _in_order_of_appearance(draft.targets)
+    order = np.concatenate([rows, columns])
+    if len(np.unique(order)) < len(draft.labels):
+        raise InputError(
+            "The two modes use the same labels, so the node table cannot say to which mode a "
+            "node without edges belongs. Give the modes different labels."
+        )
+    labels = [draft.labels[i] for i in order]
+    return replace(
+        draft,
+        labels=join_modes(labels[: len(rows)], labels[len(rows) :], draft.notes),
+        sources=sources,
+        targets=targets + len(rows),
+        modes=two_modes(len(rows), len(columns)),
+        attributes={name: [values[i] for i in order] for name, values in draft.attributes.items()},
+    )
+
+
+def _in_order_of_appearance(nodes: NDArray[np.integer]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    distinct, first, inverse = np.unique(nodes, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return distinct[order], np.argsort(order)[inverse]
 
 
 def _suggest_bipartite(draft: Draft) -> None:
@@ -68,25 +96,6 @@ def _columns_are_modes(draft: Draft) -> bool:
     if draft.layout != "edgelist" or _modes_by_attribute(replace(draft, notes=[])) is not None:
         return False
     return all(str(label).isdigit() for label in draft.labels) or _colour(draft) is None
-
-
-def _split_shared_nodes(draft: Draft) -> Draft:
-    rows, sources = np.unique(draft.sources, return_inverse=True)
-    columns, targets = np.unique(draft.targets, return_inverse=True)
-    if len(np.union1d(rows, columns)) < len(draft.labels):
-        raise InputError(
-            "The two modes use the same labels, so the node table cannot say to which mode a "
-            "node without edges belongs. Give the modes different labels."
-        )
-    labels = join_modes(*([draft.labels[i] for i in side] for side in (rows, columns)), draft.notes)
-    order = np.concatenate([rows, columns])
-    return replace(
-        draft,
-        labels=labels,
-        sources=sources,
-        targets=targets + len(rows),
-        attributes={name: [values[i] for i in order] for name, values in draft.attributes.items()},
-    )
 
 
 def _find_modes(draft: Draft, known: Modes | None) -> Modes:

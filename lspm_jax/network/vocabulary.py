@@ -37,6 +37,7 @@ _THINGS = frozenset(
     film product paper word term tag page site account neuron woman women var col column
     """.split()  # noqa: SIM905
 ) | {word for pair in _ENDS for word in pair}
+TOTALS = frozenset({"total", "totals", "grand total", "sum", "all"})
 _FILLER = frozenset({"id", "node", "name", "label", "vertex", "user"})
 
 
@@ -63,7 +64,7 @@ def numbered_pair(names: Sequence[object]) -> tuple[int, int] | None:
     lower = [str(name).lower() for name in names]
     for at, name in enumerate(lower[:50]):
         partner = name[:-1] + {"1": "2", "a": "b"}.get(name[-1:], "\n")
-        if len(name) > 2 and partner in lower:
+        if len(name) > 1 and partner in lower and (at < 2 or names_a_node(name)):
             return at, lower.index(partner)
     return None
 
@@ -86,7 +87,10 @@ def are_column_names(first: str, second: str) -> bool:
         r"([VX])[01] \1[12]", f"{first} {second}"
     ):
         return True
-    return all(
-        any(word in _THINGS or word.removesuffix("s") in _THINGS for word in words(name))
-        for name in (first, second)
-    )
+    same_stem = len(first) > 3 and numbered_pair([first, second]) is not None
+    return same_stem or (names_a_node(first) and names_a_node(second))
+
+
+def names_a_node(name: str) -> bool:
+    """Whether a cell reads like the head of a column of nodes."""
+    return any(word in _THINGS or word.removesuffix("s") in _THINGS for word in words(name))

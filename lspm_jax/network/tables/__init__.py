@@ -1,0 +1,1 @@
+"""Tables of text, from delimited files and workbooks, and what they mean."""

@@ -1,0 +1,191 @@
+"""Whether a table is a matrix or an edge list, and where a matrix keeps its labels."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lspm_jax.network.errors import InputError
+from lspm_jax.network.matrix import is_counter, is_edge_array, match_columns
+from lspm_jax.network.options import Options
+from lspm_jax.network.tables.numbers import all_values, is_value, mostly_values, rough_values
+from lspm_jax.network.tables.table import Table
+from lspm_jax.network.vocabulary import are_column_names, end_columns, numbered_pair, weight_name
+
+_SAMPLE = 200
+
+
+class Margins(NamedTuple):
+    """Which margins of a matrix hold labels."""
+
+    top: bool
+    left: bool
+
+
+BOTH, TOP, LEFT, NEITHER = (
+    Margins(True, True),
+    Margins(True, False),
+    Margins(False, True),
+    Margins(False, False),
+)
+
+
+def matrix_margins(table: Table, options: Options) -> Margins | None:
+    """The margins of a matrix, or None for an edge list."""
+    if options.format == "edgelist" or options.source is not None:
+        return None
+    forced = options.format == "matrix"
+    margins = _guess(table, options, forced) if table.width > 2 and len(table) > 1 else None
+    if margins is None and not forced:
+        return None
+    if margins is not None and options.header in (None, margins.top):
+        return margins
+    blank_corner = not table.cells[0, 0]
+    top = options.header
+    if top is None:
+        top = blank_corner or not all_values(table.cells[0, 1:])
+    one_too_wide = table.width == len(table) - top + 1
+    left = not all_values(table.cells[int(top) :, 0]) or (top and (blank_corner or one_too_wide))
+    return Margins(top, left)
+
+
+def is_adjacency(table: Table) -> bool:
+    """Whether the first row and the first column hold the same labels, around numbers."""
+    if len(table) != table.width or table.width < 3:
+        return False
+    corner, *columns = table.row(0)
+    if match_columns(table.cells[1:, 0].tolist(), columns) is None:
+        return False
+    body = table.cells[1:_SAMPLE, 1:_SAMPLE]
+    if corner and is_value(corner) and all(map(is_value, columns)):
+        # The first row and column of any symmetric matrix are alike too.
+        return len(columns) > 3 and is_counter(columns) and _is_binary(rough_values(body))
+    return mostly_values(body) or sum(map(is_value, body.ravel().tolist())) > body.size / 2
+
+
+def _guess(table: Table, options: Options, forced: bool) -> Margins | None:
+    if is_adjacency(table):
+        return BOTH
+    first, sample = table.row(0), table.cells[:_SAMPLE, :_SAMPLE]
+    if end_columns(first) or not mostly_values(sample[1:, 1:]):
+        return None
+    if options.weight not in (None, False) and not forced:
+        return None
+    if not all_values(sample[1:, 1]) and not mostly_values(sample[1:, 1:2]):
+        return None  # two columns of labels, however many numbers follow
+    if not first[0] and all(first[1:]):
+        return None if _is_indexed_edge_list(table) and not forced else BOTH
+    if not mostly_values(sample[1:, :1]):
+        return _with_row_names(table, forced)
+    if not all(map(is_value, first[1:])) or not is_value(first[0]):
+        return _with_column_names(table, forced)
+    return _numbers_only(table, forced)
+
+
+def _is_indexed_edge_list(table: Table) -> bool:
+    """pandas and R write an edge frame with a nameless first column of row numbers."""
+    names, index = table.row(0)[1:], table.cells[1:_SAMPLE, 0].tolist()
+    if not all(map(str.isdigit, index)):
+        return False
+    values = rough_values(table.cells[1:_SAMPLE, 1:_SAMPLE])
+    if _is_binary(values) or (len(table) == table.width > 4 and is_counter(names)):
+        return False
+    if len(names) > 3:
+        return _names_edges(names) and not is_counter(names)
+    return is_edge_array(values) and (is_counter(index) or is_counter(names) or _names_edges(names))
+
+
+def _with_row_names(table: Table, forced: bool) -> Margins | None:
+    first, names = table.row(0), table.cells[1:10_000, 0].tolist()
+    values = rough_values(table.cells[1:_SAMPLE, 1:_SAMPLE])
+    headed = not all(map(is_value, first[1:]))
+    if not forced:
+        if headed and weight_name(first[1:]):
+            return None
+        if table.width == 3 and not _is_binary(values):
+            return None
+        if len(set(names)) < len(names) and (table.width == 3 or not _is_binary(values)):
+            return None
+    if headed:
+        return BOTH
+    if table.width == len(table) + 1:
+        return LEFT
+    # Columns may be labelled with numbers, such as ids or years.
+    top = rough_values(table.cells[:1, 1:_SAMPLE])
+    distinct = len(set(first[1:])) == len(first) - 1 and not _is_binary(top)
+    beyond = np.nanmax(top, initial=0) > np.nanmax(values, initial=0)
+    return BOTH if distinct and (beyond or is_counter(first[1:])) else LEFT
+
+
+def _with_column_names(table: Table, forced: bool) -> Margins | None:
+    names, values = table.row(0), rough_values(table.cells[1:_SAMPLE, :_SAMPLE])
+    ids = table.cells[1:_SAMPLE, 0].tolist()
+    has_ids = len(set(ids)) == len(ids) > 2
+    if weight_name(names) and table.width < 10 and not forced:
+        return None
+    if _is_binary(values):
+        return TOP
+    if len(table) == table.width + 1 and (table.width > 3 or not is_edge_array(values)):
+        return BOTH if has_ids and _is_binary(values[:, 1:]) else TOP
+    if has_ids and (_is_binary(values[:, 1:]) or (len(table) == table.width > 4)):
+        return BOTH
+    if forced or table.width == 3 or (_names_edges(names) and not is_counter(names)):
+        return None
+    return _edges_or_refuse(table, values)
+
+
+def _numbers_only(table: Table, forced: bool) -> Margins | None:
+    n_rows, width = table.cells.shape
+    values = rough_values(table.cells[:_SAMPLE, :_SAMPLE])
+    first, ids = table.row(0), table.cells[:_SAMPLE, 0].tolist()
+    if is_counter(first) and n_rows != width:  # pandas numbers the columns of a bare array
+        square = n_rows == width + 1 and not is_edge_array(values[1:])
+        if square or _is_binary(values[1:]) or width > 4:
+            return TOP
+    if width > 3:
+        if n_rows == width + 1 and len(set(first)) == width and _is_hollow(values[1:]):
+            return TOP
+        if width == n_rows + 1 and len(set(ids)) == len(ids) and _is_hollow(values[:, 1:]):
+            return LEFT
+    if n_rows == width:
+        staircase = len(set(table.widths.tolist())) == n_rows
+        if width == 3 and not staircase and (is_edge_array(values) or table.widths.min() < 3):
+            return None
+        return NEITHER
+    if forced or _is_binary(values):
+        return NEITHER
+    if table.widths.min() < width:
+        return None
+    return _edges_or_refuse(table, values)
+
+
+def _edges_or_refuse(table: Table, values: NDArray[np.float64]) -> Margins | None:
+    """None for an edge list. The first two columns of a matrix of counts are often equal."""
+    loops = np.mean(values[:, 0] == values[:, 1])
+    if table.width == 3:
+        few_values = len(np.unique(values)) < 10 and len(values) >= 10
+        plausible = loops < 0.25 or not few_values or (values[:, 2] != 0).all()
+    else:
+        whole = (values[:, :2] == np.floor(values[:, :2])).all()
+        plausible = table.width <= 6 and whole and loops < 0.1 and np.mean(values == 0) < 0.25
+    if not plausible:
+        raise InputError(
+            f"This table of {len(table):,} rows and {table.width:,} columns of numbers is not "
+            "square, and could be a two-mode matrix or an edge list. Pass format='matrix' or "
+            "format='edgelist'."
+        )
+    return None
+
+
+def _names_edges(names: list[str]) -> bool:
+    return bool(weight_name(names) or numbered_pair(names) or are_column_names(*names[:2]))
+
+
+def _is_binary(values: NDArray[np.float64]) -> bool:
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+
+
+def _is_hollow(values: NDArray[np.float64]) -> bool:
+    return not np.nan_to_num(values.diagonal()).any()

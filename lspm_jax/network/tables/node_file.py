@@ -1,0 +1,80 @@
+"""A table read as a list of nodes with their attributes."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+
+from lspm_jax.network.attributes import parse_values
+from lspm_jax.network.choice import Promise
+from lspm_jax.network.errors import InputError
+from lspm_jax.network.node_table import NodeTable
+from lspm_jax.network.options import Options
+from lspm_jax.network.tables.interpret import load_table, names_nodes, network_promise
+from lspm_jax.network.tables.numbers import decimal_mark, is_value
+from lspm_jax.network.tables.table import Table
+from lspm_jax.network.vocabulary import names_a_node
+from lspm_jax.network.wording import count, quote
+
+
+def read_node_table(
+    data: bytes, is_workbook: bool, options: Options, known: Set[str], notes: list[str]
+) -> NodeTable:
+    """`known` are the network's labels, which show whether the first row is a header."""
+    table = load_table(data, is_workbook, options, node_promise)
+    if table.delimiter == " " and table.width > 1:  # or one column of names with spaces in them
+        whole = load_table(data, False, Options(delimiter="\t", encoding=options.encoding))
+        if _n_known(whole, known) > _n_known(table, known):
+            table = whole
+    first = table.row(0)
+    if _has_header(first, known):
+        names, body = first, table.rows(slice(1, None))
+    else:
+        names, body = [f"column {at + 1}" for at in range(table.width)], table
+        table.notes.append("Found no header, so the columns are numbered.")
+    if not len(body):
+        raise InputError("The node table is empty but for its header.")
+    for at in (body.widths > table.widths[0]).nonzero()[0]:
+        if any(body.row(at)[table.widths[0] :]):
+            raise InputError(
+                f"{body.where(at)} has {count(body.widths[at], 'cell')}, where the first has "
+                f"{table.widths[0]}. Put quotation marks around a cell that holds the delimiter."
+            )
+
+    texts = body.cells.T.tolist()
+    values = []
+    for name, column in zip(names, texts, strict=True):
+        decimal, doubtful = decimal_mark(column, table.delimiter)
+        if doubtful and not options.decimal:
+            table.notes.append(f"Kept {quote(name)} as text: {quote(doubtful)} needs decimal=.")
+            values.append([cell or None for cell in column])
+        else:
+            values.append(parse_values(column, options.decimal or decimal))
+    notes.extend(f"Node table: {note}" for note in table.notes)
+    return NodeTable(_distinct(names), values, texts, [body.where(at) for at in range(len(body))])
+
+
+def node_promise(name: str, table: Table) -> Promise:
+    if network_promise(name, table) == Promise.CLEAR:
+        return Promise.NONE
+    return Promise.CLEAR if names_nodes(name) else Promise.POSSIBLE
+
+
+def _n_known(table: Table, known: Set[str]) -> int:
+    return len(known & set(table.cells.ravel().tolist()))
+
+
+def _has_header(first: list[str], known: Set[str]) -> bool:
+    if first[0] in known:
+        return first[0].lower() in ("id", "name", "label", "node")
+    if first[0] and is_value(first[0]):
+        return False
+    if len(first) == 1:
+        return names_a_node(first[0]) or first[0] == "x"  # R heads a bare vector with x
+    return not first[0] or names_a_node(first[0]) or not any(c and is_value(c) for c in first[1:])
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """A repeated name gets its position, so that neither column is lost."""
+    return [
+        f"{name} {at + 1}" if name and name in names[:at] else name for at, name in enumerate(names)
+    ]
