@@ -1,0 +1,88 @@
+"""Checkpoints: the state of every climb so far, from which a fit replays to the same result."""
+
+import hashlib
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from lspm_jax.atomic import atomic_write
+from lspm_jax.inference.runs import Run, Status
+from lspm_jax.network import InputError
+
+_FORMAT = 1
+_WRITING_SHARE = 0.05  # of the running time, at the most
+
+
+def fingerprint(arrays: Any, settings: Any) -> str:
+    """A digest of a pytree of arrays and of the `repr` of some settings."""
+    digest = hashlib.sha256(repr((_FORMAT, settings)).encode())
+    for leaf in jax.tree.leaves(arrays):
+        array = np.ascontiguousarray(leaf)
+        digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
+    return digest.hexdigest()
+
+
+class Checkpoint:
+    """A file that holds each climb of a fit as it stood after its last round.
+
+    A fit is a fixed sequence of climbs, given its data, options and seed. So a fit that resumes
+    simply starts again, and finds the work of its first climbs done.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], fingerprint: str) -> None:
+        self._path, self._due = Path(path), 0.0
+        self._arrays: dict[str, Any] = {"fingerprint": np.array(fingerprint)}
+        if not self._path.exists():
+            self.write()  # a folder that cannot be written fails now, not after an hour
+            return
+        try:
+            with np.load(self._path, allow_pickle=False) as saved:
+                self._arrays = dict(saved)
+            found = str(self._arrays["fingerprint"])
+        except Exception as error:
+            raise InputError(
+                f"{path} is not a whole checkpoint ({error}). Delete it, or give another path."
+            ) from error
+        if found != fingerprint:
+            raise InputError(
+                f"The checkpoint {path} comes from other data or other options. Use the same ones,"
+                " delete it, or give another path."
+            )
+
+    def restore(self, climb: int, runs: list[Run]) -> list[Run]:
+        """The runs as they were recorded, or as they are if this climb had not begun."""
+        if f"{climb}/0/state" not in self._arrays:
+            return runs
+        restored = []
+        for i, run in enumerate(runs):
+            tree = jax.tree.structure((run.params, run.optimizer_state))
+            leaves = [self._arrays[f"{climb}/{i}/{k}"] for k in range(tree.num_leaves)]
+            elbo, status, rounds = self._arrays[f"{climb}/{i}/state"]
+            params, optimizer_state = tree.unflatten(leaves)
+            trace = self._arrays[f"{climb}/{i}/trace"]
+            state = float(elbo), trace, Status(int(status)), int(rounds)
+            restored.append(Run(params, run.data, optimizer_state, *state))
+        return restored
+
+    def record(self, climb: int, runs: list[Run]) -> None:
+        entries: dict[str, Any] = {}
+        for i, run in enumerate(runs):
+            for k, leaf in enumerate(jax.tree.leaves((run.params, run.optimizer_state))):
+                entries[f"{climb}/{i}/{k}"] = leaf
+            entries[f"{climb}/{i}/state"] = np.array([run.elbo, run.status, run.rounds])
+            entries[f"{climb}/{i}/trace"] = run.trace
+        self._arrays.update(entries)  # at one stroke, so that Ctrl-C cannot leave half a round
+        if time.monotonic() >= self._due:
+            self.write()
+
+    def write(self) -> None:
+        if jax.process_index() != 0:
+            return
+        began = time.monotonic()
+        with atomic_write(self._path) as file:
+            np.savez(file, **self._arrays)
+        self._due = began + (time.monotonic() - began) / _WRITING_SHARE

@@ -1,0 +1,124 @@
+"""A sum over pairs for large spatial networks: only those within a cut-off, found by k-d tree."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from lspm_jax.model.component import Term
+from lspm_jax.model.pairs import Batch, Shape, Tiles, cut_blocks, stack_batches
+from lspm_jax.model.params import Params
+from lspm_jax.network import InputError, Network
+
+CUT_OFF = 8.0
+"""A pair that is left out has log E e^η below −8, so it would add less than 0.00034 to the sum."""
+
+TILE = 32
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class NearTiles(Tiles):
+    """Blocks are the leaves of a k-d tree, and a tile is listed if its two boxes are near."""
+
+    name = "near"
+
+    def follow(self, params: Params, net: Network, terms: tuple[Any, ...]) -> Self:
+        blocks, filled, source, target = near_blocks(params, net, terms, CUT_OFF)
+        if self.shape.ordered:
+            apart = source != target
+            source, target = np.r_[source, target[apart]], np.r_[target, source[apart]]
+        # Keep the room that there was while it serves, since another shape means compiling again.
+        needed, room = -(-len(source) // self.shape.group), len(self.batches.source)
+        passes = room if needed <= room <= 4 * needed else needed * 3 // 2
+        columns = Batch(source, target, np.full(len(source), self.shape.weight))
+        batches = stack_batches(columns, self.shape.group, passes)
+        return jax.device_put(replace(self, blocks=blocks, filled=filled, batches=batches))
+
+
+def near_tiles(net: Network, shape: Shape) -> NearTiles:
+    """Tiles that list nothing yet. `follow` fills them in."""
+    blocks, filled, _ = cut_blocks(np.arange(net.n_nodes), net, TILE)
+    shape = shape._replace(tile=TILE, group=max(shape.group * 16, 64))
+    nothing = np.zeros(1, np.int32)
+    return NearTiles(blocks, filled, stack_batches(Batch(nothing, nothing, np.zeros(1)), shape.group), shape)
+
+
+def heights(params: Params, net: Network, terms: tuple[Term, ...]) -> np.ndarray | None:
+    """h by node, with log E e^η ≤ h_i + h_j − ‖m_i − m_j‖² / (1 + 2 max V). None if unknown."""
+    height = np.full(net.n_nodes, (params.alpha_mean + params.alpha_var / 2) / 2)
+    for term in terms:
+        if (shift := term.largest_shift(params, net)) is None:
+            return None
+        height = height + shift
+    return height
+
+
+def near_blocks(
+    params: Params, net: Network, terms: tuple[Term, ...], cut_off: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Blocks, which of their slots are filled, and each pair of blocks that may hold a near pair."""
+    if (height := heights(params, net, terms)) is None:
+        raise InputError(
+            "pairs='near' needs a limit on what each term adds to η, which a covariate matrix and a"
+            " term without largest_shift do not give. Use pairs='sampled'."
+        )
+    kept = slice(None) if params.kept is None else np.asarray(params.kept) > 0
+    positions = np.asarray(params.z_mean)[: net.n_nodes, kept]
+    variance = np.broadcast_to(params.z_var, params.z_mean.shape)[: net.n_nodes, kept].max(axis=1)
+    sides = np.split(np.arange(net.n_nodes), [net.n_rows] if net.n_rows else [])
+    order = np.concatenate([_tree_order(positions, side) for side in sides])
+    blocks, filled, first_column = cut_blocks(order, net, TILE)
+
+    low, high = positions[blocks].min(axis=1), positions[blocks].max(axis=1)
+    height = np.maximum(height[blocks].max(axis=1) + cut_off / 2, 0)
+    widening = 0.5 + 2 * variance[blocks].max(axis=1)
+    source, target = _boxes_in_reach(low, high, height, widening)
+    wanted = (source < first_column) & (target >= first_column) if net.bipartite else slice(None)
+    return blocks, filled, source[wanted], target[wanted]
+
+
+def _tree_order(positions: Float[np.ndarray, "n p"], nodes: np.ndarray) -> np.ndarray:
+    """`nodes` in the order of a k-d tree whose leaves, all but the last, are full blocks.
+
+    SciPy's tree splits at medians, which would leave tiles up to three quarters empty.
+    """
+    order, coordinates = nodes.copy(), np.ascontiguousarray(positions[nodes].T)
+    pending = [(0, len(order))]
+    while pending:
+        first, last = pending.pop()
+        if last - first > TILE:
+            # A power of two of blocks goes left, so that subtrees are aligned runs of blocks.
+            half = TILE * 2 ** (((last - first - 1) // TILE).bit_length() - 1)
+            part = coordinates[:, first:last]
+            split = np.argpartition(part[np.ptp(part, axis=1).argmax()], half)
+            coordinates[:, first:last], order[first:last] = part[:, split], order[first:last][split]
+            pending += [(first, first + half), (first + half, last)]
+    return order
+
+
+def _boxes_in_reach(
+    low: np.ndarray, high: np.ndarray, height: np.ndarray, widening: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs a ≤ b of boxes with gap² < (height_a + height_b)(widening_a + widening_b).
+
+    Neighbours in the list are near in space, so merging them two by two gives a tree of boxes.
+    Descend it from the root, keeping at each level only the pairs that pass the same test.
+    """
+    levels = [(low, high, height, widening)]
+    while len(levels[-1][0]) > 1:
+        starts = np.arange(0, len(levels[-1][0]), 2)
+        merges = (np.minimum, np.maximum, np.maximum, np.maximum)
+        levels.append(tuple(m.reduceat(x, starts) for m, x in zip(merges, levels[-1], strict=True)))
+    a = b = np.zeros(1, np.int32)
+    for low, high, height, widening in reversed(levels[:-1]):
+        a = (2 * a[:, None] + np.int32([0, 0, 1, 1])).ravel()
+        b = (2 * b[:, None] + np.int32([0, 1, 0, 1])).ravel()
+        exists = (a <= b) & (b < len(low))
+        a, b = a[exists], b[exists]
+        gap = np.maximum(0, np.maximum(low[a] - high[b], low[b] - high[a]))
+        near = (gap**2).sum(axis=1) <= (height[a] + height[b]) * (widening[a] + widening[b])
+        a, b = a[near], b[near]
+    return a, b

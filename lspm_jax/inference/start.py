@@ -1,0 +1,162 @@
+"""Where restarts begin: multidimensional scaling of shortest paths, plus noise."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from lspm_jax.model.data import Data
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params
+from lspm_jax.network import Network
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+NOISE = 0.05
+"""The variance of a restart's noise, as a share of the variance of the scaling."""
+
+_LANDMARKS = 64
+_ALL_ARE_LANDMARKS = 300
+_EDGE_LENGTH = 2.0  # the mean squared length of an edge at the start
+
+
+class Embedding(NamedTuple):
+    """Coordinates in many dimensions, and the share of the variance that lies in each."""
+
+    positions: Float[np.ndarray, "n dims"]
+    shares: Float[np.ndarray, " dims"]
+
+
+def scaling(net: Network, n_dims: int, rng: np.random.Generator) -> Embedding:
+    """Classical scaling of path lengths, from 64 landmarks if the network is not small.
+
+    Components with a tenth of the nodes are scaled together, one step further apart than the
+    longest path. Smaller ones would use up dimensions, and are scattered around the rim.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    graph = _skeleton(net)
+    count, component = connected_components(graph, directed=False)
+    sizes = np.bincount(component)
+    core = np.flatnonzero((sizes >= min(sizes.max(), net.n_nodes / 10))[component])
+    if len(core) < net.n_nodes:
+        graph = graph[core][:, core]
+    landmarks = np.arange(len(core))
+    if len(core) > _ALL_ARE_LANDMARKS:
+        landmarks = rng.choice(len(core), _LANDMARKS, replace=False)
+    inner, shares = _landmark_scaling(_path_lengths(graph, landmarks), landmarks, n_dims)
+
+    spread = inner.std(axis=0)
+    heading = rng.normal(size=(count, n_dims)) * spread
+    radius = np.quantile(np.linalg.norm(inner, axis=1), 0.99) * rng.uniform(1, 1.3, (count, 1))
+    rim = radius * heading / np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-9)
+    positions = rim[component] + 0.2 * np.minimum(spread, 1) * rng.normal(size=(net.n_nodes, n_dims))
+    positions[core] = inner
+    return Embedding(positions, shares)
+
+
+def _skeleton(net: Network) -> "csr_array":
+    """The network without directions or weights."""
+    from scipy.sparse import csr_array
+
+    ends = np.concatenate([net.edges, net.edges[:, ::-1]]).astype(np.int32)
+    graph = csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(net.n_nodes,) * 2)
+    graph.data[:] = 1
+    return graph
+
+
+def _path_lengths(graph: "csr_array", landmarks: np.ndarray) -> Float[np.ndarray, "landmarks n"]:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    lengths = np.full((len(landmarks), graph.shape[0]), -1, np.float32)
+    for row, landmark in zip(lengths, landmarks, strict=True):
+        order, parent = breadth_first_order(graph, landmark)
+        # In breadth-first order a level ends where the children of the level before it end.
+        level_end = 1 + np.cumsum(np.bincount(parent[order[1:]], minlength=len(row))[order])
+        ends = [0, 1]
+        while ends[-1] < len(order):
+            ends.append(level_end[ends[-1] - 1])
+        row[order] = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
+    lengths[lengths < 0] = lengths.max() + 1
+    return lengths
+
+
+def _landmark_scaling(lengths: np.ndarray, landmarks: np.ndarray, n_dims: int) -> Embedding:
+    """Scale the landmarks, and place every node by its distances to them."""
+    squares = np.square(lengths, out=lengths)
+    among = squares[:, landmarks].astype(float)
+    centred = among - among.mean(axis=0) - among.mean(axis=1, keepdims=True) + among.mean()
+    values, vectors = np.linalg.eigh(-centred / 2)
+    usable = np.flatnonzero(values > 1e-8 * values[-1])[::-1][:n_dims]
+    projection = vectors[:, usable] / np.sqrt(values[usable]) / -2
+    placed = squares.T @ projection.astype(np.float32) - among.mean(axis=1) @ projection
+    placed -= placed.mean(axis=0)
+    shares = values[usable] / values[values > 0].sum()
+    missing = n_dims - len(usable)
+    return Embedding(np.pad(placed, [(0, 0), (0, missing)]), np.pad(shares, (0, missing)))
+
+
+def spectral(net: Network, n_dims: int, rng: np.random.Generator) -> Float[np.ndarray, "n dims"]:
+    """The leading eigenvectors of the regularised, normalised adjacency matrix.
+
+    Path lengths take few values in a small world, and say little there. These vectors follow its
+    communities instead. A few passes of subspace iteration are close enough for a start.
+    """
+    graph = _skeleton(net)
+    degree = graph.sum(axis=1)
+    scale = (degree + degree.mean())[:, None] ** -0.5
+    basis = rng.normal(size=(net.n_nodes, n_dims + 4))
+    for _ in range(12):
+        for _ in range(3):
+            basis += 2 * scale * (graph @ (scale * basis))
+        basis = np.linalg.qr(basis)[0]
+    vectors = np.linalg.eigh(basis.T @ (scale * (graph @ (scale * basis))))[1][:, ::-1]
+    leading = basis @ vectors[:, : n_dims + 1]
+    # Dividing by a row's length takes the degree out, which would otherwise crowd the centre.
+    positions = (leading / np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-12))[:, 1:]
+    return np.pad(positions - positions.mean(axis=0), [(0, 0), (0, n_dims - positions.shape[1])])
+
+
+def fit_to_edges(positions: np.ndarray, net: Network) -> np.ndarray:
+    """Rescale so that edges are about as long as the model makes them."""
+    some = net.edges[:: max(1, net.n_edges // 200_000)]
+    length = ((positions[some[:, 0]] - positions[some[:, 1]]) ** 2).sum(axis=1).mean()
+    # Separate cliques can have edges of no length at all.
+    floor = positions.var(axis=0).sum() / net.n_nodes + 1e-12
+    return positions * np.sqrt(_EDGE_LENGTH / max(length, floor))
+
+
+def with_noise(positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return positions + np.sqrt(NOISE * positions.var()) * rng.normal(size=positions.shape)
+
+
+def params_at(positions: np.ndarray, net: Network, data: Data, model: Model) -> Params:
+    """Parameters around `positions`, with an α that gives about the observed total of y."""
+    n, p = positions.shape
+    total = max(float(np.asarray(data.degree).sum()) / 2, 1.0)
+    first, second = np.random.default_rng(0).integers(n, size=(2, max(4000, 4 * n)))
+    closeness = np.exp(-((positions[first] - positions[second]) ** 2).sum(axis=1))[first != second]
+    alpha = np.log(total / net.n_dyads / max(closeness.mean(), net.density / 20))
+    deltas = p if model.prior.shrinks else 0
+    params = Params(
+        z_mean=positions,
+        z_var=np.full(p, min(0.1, n / total / 2)),
+        alpha_mean=alpha,
+        alpha_var=2 / total,
+        delta_shape=np.full(deltas, n * p / 2),
+        delta_rate=np.full(deltas, n * p / 2),
+        extra={
+            name: np.repeat(np.asarray(kind.start)[None], n, 0) if kind.per_node else kind.start
+            for name, kind in data.layout
+        },
+    )
+    return as_floats(params)
+
+
+def as_floats(params: Params) -> Params:
+    """NumPy arrays of JAX's present default precision."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    extra = {name: np.asarray(x, dtype) for name, x in params.extra.items()}
+    return jax.tree.map(lambda x: np.asarray(x, dtype), params._replace(extra=extra))

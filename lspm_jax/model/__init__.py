@@ -1,0 +1,1 @@
+"""The mathematics: parameters, priors, families, the sum over pairs and the ELBO."""

@@ -1,0 +1,188 @@
+"""Families: the expected log-likelihood of one dyad."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lspm_jax.model.component import Component
+from lspm_jax.model.dyad import Dyad
+from lspm_jax.model.numerics import softplus
+from lspm_jax.network import InputError, Network
+
+# "exact" is for dyads without variance, such as a draw of MCMC.
+Bound = Literal["jensen", "tilted", "exact"]
+
+
+class Family(Component):
+    """The law of y given η. Define `mean`, and `log_prob` or `expected_log_prob` or both.
+
+    >>> class Probit(Family):
+    ...     binary = True
+    ...     def log_prob(self, y, eta, dyad):
+    ...         return jax.scipy.special.log_ndtr((2 * y - 1) * eta)
+    ...     def mean(self, eta, dyad):
+    ...         return jax.scipy.special.ndtr(eta)
+    """
+
+    binary: ClassVar[bool] = False
+    """Whether y is 1 for every edge. Otherwise y is the edge's weight. It is 0 without an edge."""
+
+    def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
+        """log p(y | η). `dyad` gives the family's own parameters."""
+        raise InputError(f"{type(self).__name__} must define log_prob or expected_log_prob.")
+
+    def expected_log_prob(self, y: Any, dyad: Dyad) -> Array:
+        """E log p(y | η) under q, or a lower bound on it. By default, quadrature of `log_prob`."""
+        return dyad.average(lambda eta: self.log_prob(y, eta, dyad), points=7)
+
+    def mean(self, eta: Array, dyad: Dyad) -> Array:
+        """E[y | η]."""
+        raise InputError(f"{type(self).__name__} must define mean(eta, dyad) to predict.")
+
+    def predict(self, dyad: Dyad) -> Array:
+        """E y under q. By default, quadrature of `mean`."""
+        return dyad.average(lambda eta: self.mean(eta, dyad), points=20)
+
+    def sample(self, key: Array, eta: Array, dyad: Dyad) -> Array:
+        """A draw of y given η, for simulation and predictive checks."""
+        if not self.binary:
+            raise InputError(f"{type(self).__name__} must define sample(key, eta, dyad) to draw.")
+        # A float32 uniform is 0 once in 2²³ draws, which would link far pairs in a large network.
+        coarse, fine = jax.random.uniform(key, (2, *eta.shape), eta.dtype)
+        return coarse + fine * jnp.finfo(eta.dtype).eps < self.mean(eta, dyad)
+
+    def responses(self, net: Network) -> np.ndarray:
+        """y for each edge of `net`. Raise `InputError` here for values that cannot occur."""
+        return np.ones(net.n_edges) if self.binary else net.weights
+
+    # The sum over pairs calls the three methods below.
+
+    def _total(self, y: Any, count: Any, dyad: Dyad, bound: Bound) -> Array:
+        """f(y) where `count` is 1, and nothing where it is 0."""
+        if bound == "exact" and type(self).log_prob is not Family.log_prob:
+            return count * self.log_prob(y, dyad.mean, dyad)
+        return count * self.expected_log_prob(y, dyad)
+
+    def _gain(self, y: Array, dyad: Dyad, bound: Bound) -> Array:
+        """f(y) − f(0)."""
+        return self._total(y, 1, dyad, bound) - self._total(jnp.zeros_like(y), 1, dyad, bound)
+
+    def _constant(self, y: np.ndarray) -> float:
+        """What `_total` and `_gain` leave out, summed over the edges."""
+        return 0.0
+
+
+class ExponentialFamily(Family):
+    """f(y) = y·Eη − E A(η) + log h(y).
+
+    Being linear in y, it lets the two directions of a pair be one term, and makes edges cheap.
+    """
+
+    masks_padding = True
+
+    def _partition(self, dyad: Dyad, bound: Bound) -> Array:
+        """E A(η), or an upper bound on it."""
+        raise NotImplementedError
+
+    def _total(self, y: Any, count: Any, dyad: Dyad, bound: Bound) -> Array:
+        """The sum of f over `count` responses that add up to `y`."""
+        without_edges = -count * self._partition(dyad, bound)
+        return without_edges if isinstance(y, int) and y == 0 else y * dyad.mean + without_edges
+
+    def _gain(self, y: Array, dyad: Dyad, bound: Bound) -> Array:
+        return y * dyad.mean
+
+
+@dataclass(frozen=True)
+class Bernoulli(ExponentialFamily):
+    """logit P(y = 1) = η, with two upper bounds on E log(1 + e^η).
+
+    Jensen's:  log(1 + e^K(1))
+    tilted:    a·Eη + log(e^K(−a) + e^K(1−a)), for any a in [0, 1) with 2aV < 1
+    """
+
+    binary = True
+
+    def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
+        return y * eta - softplus(eta)
+
+    def mean(self, eta: Array, dyad: Dyad) -> Array:
+        return jax.nn.sigmoid(eta)
+
+    def predict(self, dyad: Dyad) -> Array:
+        # An unlikely pair owes its probability to the upper tail of η, so tilt the nodes there.
+        t = jax.nn.sigmoid(-dyad.cumulant(1.0))
+        cumulant = dyad.cumulant(t)
+        mean = dyad.average(lambda eta: jnp.exp(cumulant - t * eta - softplus(-eta)), t=t)
+        return jnp.minimum(mean, 1)
+
+    def _partition(self, dyad: Dyad, bound: Bound) -> Array:
+        if bound != "tilted":
+            return softplus(dyad.cumulant(1.0))
+        a = _tilt(dyad)
+        lower, upper = dyad.cumulant(-a), dyad.cumulant(1 - a)
+        return a * dyad.mean + lower + softplus(upper - lower)
+
+
+def _tilt(dyad: Dyad) -> Array:
+    """A cheap guess at the a that makes the tilted bound tightest.
+
+    For a normal η, x = logit a solves x = Eη − u·tanh(x/2) with u = K(1) − Eη. We estimate u from
+    the moments and take tanh(x/2) ≈ x / (c + |x|), which leaves a quadratic. For far pairs a then
+    falls as fast as e^K(1), so the bound tends to Jensen's, which is tight there.
+    """
+    mean, variance, distance = dyad.mean, dyad.variance, dyad.squared_distance
+    u = variance * distance / (2 * distance + variance + 1e-12)
+    size = jnp.abs(mean)
+    b = size - u - 1.5
+    a = jax.nn.sigmoid(3 * mean / jnp.maximum(jnp.sqrt(b * b + 6 * size) - b, 1e-2))
+    return a * jax.lax.rsqrt(1 + 6 * a * a * dyad.variance_norm)  # keeps 2aV below 0.82
+
+
+@dataclass(frozen=True)
+class Poisson(ExponentialFamily):
+    """log E y = η. The expected log-likelihood y·Eη − e^K(1) − log y! is exact."""
+
+    def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
+        return y * eta - _guarded_exp(eta) - jax.scipy.special.gammaln(y + 1.0)
+
+    def mean(self, eta: Array, dyad: Dyad) -> Array:
+        return _guarded_exp(eta)
+
+    def predict(self, dyad: Dyad) -> Array:
+        return _guarded_exp(dyad.cumulant(1.0))
+
+    def sample(self, key: Array, eta: Array, dyad: Dyad) -> Array:
+        return jax.random.poisson(key, jnp.minimum(_guarded_exp(eta), 1e9))
+
+    def responses(self, net: Network) -> np.ndarray:
+        broken = np.flatnonzero(net.weights != np.round(net.weights))
+        if len(broken):
+            source, target = (net.labels[i] for i in net.edges[broken[0]])
+            raise InputError(
+                f"The Poisson family needs counts, but {len(broken)} weights are not whole numbers:"
+                f" {source!r} to {target!r} has {net.weights[broken[0]]:g}."
+                " Round them, or use family='bernoulli'."
+            )
+        return net.weights
+
+    def _partition(self, dyad: Dyad, bound: Bound) -> Array:
+        return self.predict(dyad)
+
+    def _constant(self, y: np.ndarray) -> float:
+        from scipy.special import gammaln
+
+        return -float(gammaln(y + 1).sum())
+
+
+def _guarded_exp(x: Array) -> Array:
+    """eˣ, going on along its tangent above x = 30: a wild step stays finite and is pushed back."""
+    capped = jnp.minimum(x, 30.0)
+    return jnp.exp(capped) * (1 + (x - capped))
+
+
+FAMILIES: dict[str, Family] = {"bernoulli": Bernoulli(), "poisson": Poisson()}

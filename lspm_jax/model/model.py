@@ -1,0 +1,125 @@
+"""A model: a family, a prior and terms."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from lspm_jax.model.component import Component, Prior, Term, require_positive
+from lspm_jax.model.covariates import Covariate, DyadMatrix, NodeCovariate
+from lspm_jax.model.families import FAMILIES, Family
+from lspm_jax.model.node_effects import SenderReceiver, Sociality
+from lspm_jax.model.priors import ShrinkagePrior
+from lspm_jax.network import InputError
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What to fit. A model is a pytree without leaves, so it passes through `jit` as it is.
+
+    Args:
+        family: "bernoulli", "poisson" or a `Family`.
+        prior: `ShrinkagePrior()`, `NormalPrior()`, `ClusterPrior()` or another `Prior`.
+        bound: "jensen" or "tilted". Refinement switches to the second.
+        node_effects: add a sociality term for each node, or sender and receiver terms if the
+            network is directed.
+        covariates: by name, an n × n matrix or one of `Same`, `Difference` and `Sum`.
+        terms: further `Term`s.
+        alpha_prior_mean, alpha_prior_sd: the normal prior on α.
+
+    >>> Model(family="poisson", node_effects=True).likelihood
+    Poisson()
+    """
+
+    family: str | Family = "bernoulli"
+    _: KW_ONLY
+    prior: Prior = field(default_factory=ShrinkagePrior)
+    bound: Literal["jensen", "tilted"] = "jensen"
+    node_effects: bool = False
+    covariates: Mapping[str, Any] | None = None
+    terms: tuple[Term, ...] = ()
+    alpha_prior_mean: float = 0.0
+    alpha_prior_sd: float = 3.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.family, Family) and self.family not in list(FAMILIES):
+            raise InputError(
+                f"family must be 'bernoulli', 'poisson' or a Family instance, not {self.family!r}."
+            )
+        if not isinstance(self.prior, Prior):
+            raise InputError(f"prior must be an instance like ShrinkagePrior(), not {self.prior!r}.")
+        if self.bound not in ("jensen", "tilted"):
+            raise InputError(f"bound must be 'jensen' or 'tilted', not {self.bound!r}.")
+        if self.node_effects not in (True, False):
+            raise InputError(f"node_effects must be True or False, not {self.node_effects!r}.")
+        if not isinstance(self.covariates, Mapping | None):
+            raise InputError("covariates must be a dict from names to matrices or terms.")
+        if not isinstance(self.terms, list | tuple) or not all(
+            isinstance(term, Term) for term in self.terms
+        ):
+            raise InputError(f"terms must be a list of Term instances, not {self.terms!r}.")
+        if not isinstance(self.alpha_prior_mean, int | float) or not np.isfinite(
+            self.alpha_prior_mean
+        ):
+            raise InputError(f"alpha_prior_mean must be a number, not {self.alpha_prior_mean!r}.")
+        require_positive(self, "alpha_prior_sd")
+        object.__setattr__(self, "terms", tuple(self.terms))
+        try:
+            hash(self)
+        except TypeError as error:
+            raise InputError(
+                f"A family, prior or term must be hashable ({error})."
+                " Use @dataclass(frozen=True), and give arrays through its inputs method."
+            ) from None
+
+    @property
+    def likelihood(self) -> Family:
+        """The family as an object."""
+        return FAMILIES[self.family] if isinstance(self.family, str) else self.family
+
+    @cached_property
+    def covariate_terms(self) -> tuple[Covariate, ...]:
+        return tuple(_as_term(str(name), x) for name, x in (self.covariates or {}).items())
+
+    def all_terms(self, directed: bool) -> tuple[Term, ...]:
+        """Node effects, covariates and the user's terms."""
+        effects = (SenderReceiver() if directed else Sociality(),) if self.node_effects else ()
+        return (*effects, *self.covariate_terms, *self.terms)
+
+    def components(self, directed: bool) -> tuple[Component, ...]:
+        return (self.likelihood, self.prior, *self.all_terms(directed))
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        return (self.components(False), self.bound, self.alpha_prior_mean, self.alpha_prior_sd)
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal models compile to the same program. Covariate matrices are data, and may differ."""
+        return isinstance(other, Model) and self._identity == other._identity
+
+
+def _as_term(name: str, covariate: Any) -> Covariate:
+    if isinstance(covariate, NodeCovariate):
+        return replace(covariate, name=name)
+    if hasattr(covariate, "toarray"):
+        covariate = covariate.toarray()
+    try:
+        matrix = np.array(covariate, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.ndim != 2:
+        raise InputError(
+            f"The covariate {name!r} must be a matrix of numbers, or a term on a node attribute"
+            " such as Same('office'), Difference('age') or Sum('age')."
+        )
+    labelled = hasattr(covariate, "loc")
+    aligned = not labelled or list(covariate.index) == list(covariate.columns)
+    symmetric = aligned and np.array_equal(matrix, matrix.T, equal_nan=True)
+    return DyadMatrix(name, covariate.copy() if labelled else matrix, symmetric)

@@ -1,0 +1,184 @@
+"""Sets of dyads to sum over: tiles of all pairs, and lists of edges."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from lspm_jax.model.params import Params
+from lspm_jax.network import Network
+
+LIST_BATCH = 4096
+
+
+class Batch(NamedTuple):
+    """The dyads of one pass of the loop. Stacked, every array has a leading axis of passes."""
+
+    source: Any  # rows of the table: blocks for tiles, nodes for a list
+    target: Any
+    weight: Any  # 0 marks padding
+    y: Any = None
+    observed: Any = None  # how many responses `y` adds up
+    used: Any = None  # False for a pass that is all padding
+
+
+class Shape(NamedTuple):
+    """How the pairs of a network are cut up."""
+
+    tile: int  # nodes along a tile's side
+    group: int  # tiles in one pass of the loop
+    ordered: bool  # whether (i, j) and (j, i) are separate terms
+    weight: float  # 2 where one term stands for both directions
+
+
+def bucket(count: int) -> int:
+    """Round up to one of four sizes in each doubling, so that similar inputs share a shape."""
+    unit = 1 << max(int(count).bit_length() - 3, 0)
+    return max(-(-count // unit) * unit, 1)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tiles:
+    """The exact pair sum. Nodes come in blocks, and a tile holds every pair from two blocks.
+
+    Another pair sum is a subclass that lists other tiles, or weighs them otherwise.
+    """
+
+    blocks: Any  # (blocks, tile) node indices; a short block repeats its last node
+    filled: Any  # (blocks, tile) False where it does
+    batches: Batch
+    shape: Shape = field(metadata={"static": True})
+
+    name: ClassVar[str] = "exact"
+    stochastic: ClassVar[bool] = False
+
+    def redraw(self, key: Array) -> Self:
+        """The tiles for the next step. Pure JAX."""
+        return self
+
+    def follow(self, params: Params, net: Network, terms: tuple[Any, ...]) -> Self:
+        """The tiles for the next round of steps, given the parameters. Runs on the host."""
+        return self
+
+    @property
+    def n_pairs(self) -> int:
+        """The work in one sum."""
+        return int(np.count_nonzero(self.batches.weight)) * self.shape.tile**2
+
+    def table(self, nodes: Float[Array, "n features"]) -> Float[Array, "blocks features tile"]:
+        return jnp.swapaxes(nodes[self.blocks], 1, 2)
+
+    def nodes_of(self, batch: Batch) -> tuple[Array, Array]:
+        blocks = jnp.asarray(self.blocks)
+        return blocks[batch.source][:, :, None], blocks[batch.target][:, None, :]
+
+    def count(self, batch: Batch) -> Float[Array, "group tile tile"]:
+        """How many times each pair of the batch counts."""
+        weight = batch.weight[:, None, None]
+        if batch.observed is not None:
+            return batch.observed.astype(weight.dtype)
+        row, column = np.ogrid[: self.shape.tile, : self.shape.tile]
+        within_block = row != column if self.shape.ordered else row < column
+        filled = jnp.asarray(self.filled)
+        counts = filled[batch.source][:, :, None] & filled[batch.target][:, None, :]
+        counts &= (batch.source != batch.target)[:, None, None] | within_block[None]
+        return jnp.where(counts, weight, 0)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class DyadList:
+    """Dyads named one by one: the edges, or those that were not observed."""
+
+    batches: Batch
+
+    def table(self, nodes: Float[Array, "n features"]) -> Float[Array, "n features"]:
+        return nodes
+
+    def nodes_of(self, batch: Batch) -> tuple[Array, Array]:
+        return batch.source, batch.target
+
+    def count(self, batch: Batch) -> Array:
+        return batch.weight
+
+
+def stack_batches(columns: Batch, width: int, passes: int | None = None) -> Batch:
+    """Cut flat columns into passes of `width` entries, padded with zeros."""
+    passes = passes or bucket(-(-len(columns.source) // width))
+
+    def stack(column: np.ndarray) -> np.ndarray:
+        stacked = np.zeros((passes * width, *column.shape[1:]), column.dtype)
+        stacked[: len(column)] = column
+        return stacked.reshape(passes, width, *column.shape[1:])
+
+    stacked = jax.tree.map(stack, columns)
+    return stacked._replace(used=stacked.weight[:, 0] != 0)
+
+
+def list_dyads(dyads: np.ndarray, y: np.ndarray | None = None) -> DyadList:
+    source, target = dyads.astype(np.int32).T
+    return DyadList(stack_batches(Batch(source, target, np.ones(len(dyads)), y), LIST_BATCH))
+
+
+def cut_blocks(order: np.ndarray, net: Network, tile: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Blocks of consecutive nodes of `order`, which lists a bipartite network's rows first.
+
+    Also gives the first block of columns, which is 0 for a network with one mode.
+    """
+    sides = [order] if net.n_rows is None else np.split(order, [net.n_rows])
+    slots = [np.arange(-(-len(side) // tile) * tile).reshape(-1, tile) for side in sides]
+    blocks = [side[np.minimum(at, len(side) - 1)] for side, at in zip(sides, slots, strict=True)]
+    filled = [at < len(side) for side, at in zip(sides, slots, strict=True)]
+    first_column = len(blocks[0]) if net.bipartite else 0
+    return np.concatenate(blocks).astype(np.int32), np.concatenate(filled), first_column
+
+
+def exact_tiles(net: Network, size: int, shape: Shape) -> Tiles:
+    """Tiles that cover every pair once, in arrays whose shapes depend on `size` alone."""
+    blocks, filled, first_column = cut_blocks(np.arange(net.n_nodes), net, shape.tile)
+    room = -(-size // shape.tile) + net.bipartite
+    source, target = np.indices((len(blocks),) * 2, np.int32).reshape(2, -1)
+    if net.bipartite:
+        wanted, passes = (source < first_column) & (target >= first_column), None
+    else:
+        wanted = shape.ordered | (source <= target)
+        passes = -(-(room**2 if shape.ordered else room * (room + 1) // 2) // shape.group)
+    columns = Batch(source[wanted], target[wanted], np.full(wanted.sum(), shape.weight))
+    spare = [(0, room - len(blocks)), (0, 0)]
+    batches = stack_batches(columns, shape.group, passes)
+    return Tiles(np.pad(blocks, spare), np.pad(filled, spare), batches, shape)
+
+
+def with_responses(tiles: Tiles, net: Network, y: np.ndarray) -> Tiles:
+    """Write the data into exact tiles, so that no list of edges is needed."""
+    batches, side = tiles.batches, tiles.shape.tile
+    source, target, weight = (column.ravel() for column in batches[:3])
+    used = np.flatnonzero(weight)
+    tile_of = np.zeros((len(tiles.blocks),) * 2, int)
+    tile_of[source[used], target[used]] = used
+    slot_of = np.flatnonzero(tiles.filled)
+
+    def scatter(dyads: np.ndarray, values: np.ndarray | None) -> np.ndarray:
+        i, j = slot_of[dyads.T]
+        if not tiles.shape.ordered:
+            i, j = np.minimum(i, j), np.maximum(i, j)
+        cell = (tile_of[i // side, j // side] * side + i % side) * side + j % side
+        return np.bincount(cell, values, len(source) * side**2).reshape(-1, side, side)
+
+    counts = tiles.filled[source][:, :, None] & tiles.filled[target][:, None, :]
+    row, column = np.ogrid[:side, :side]
+    counts[source == target] &= row != column if tiles.shape.ordered else row < column
+    observed = counts * weight[:, None, None].astype(np.uint8) - scatter(net.missing, None)
+    totals = scatter(net.edges, y)
+    if np.array_equal(y, np.clip(np.round(y), 0, 127)):
+        totals = totals.astype(np.uint8)
+    stacked = (*batches.weight.shape, side, side)
+    carried = batches._replace(
+        y=totals.reshape(stacked), observed=observed.astype(np.uint8).reshape(stacked)
+    )
+    return replace(tiles, batches=carried)

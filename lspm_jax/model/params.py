@@ -1,0 +1,94 @@
+"""The variational parameters, and how a model declares more of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+
+class Params(NamedTuple):
+    """The parameters of q, as a pytree of JAX or NumPy arrays.
+
+    q(z_i) = N(z_mean_i, diag z_var_i), q(α) = N(alpha_mean, alpha_var), and q(δ_h) is a gamma,
+    truncated to [1, ∞) after the first.
+
+    Attributes:
+        z_mean: (n, p).
+        z_var: (p,) if all nodes share it, or (n, p).
+        alpha_mean, alpha_var: scalars.
+        delta_shape, delta_rate: (p,), or empty under a prior without shrinkage.
+        extra: what the model's family, prior and terms declare, by name.
+        kept: (p,) ones and then zeros, or None for all ones. A dimension with a zero is left out
+            of the model, which lets one compiled step serve several truncation levels.
+    """
+
+    z_mean: Any
+    z_var: Any
+    alpha_mean: Any
+    alpha_var: Any
+    delta_shape: Any
+    delta_rate: Any
+    extra: dict[str, Any] = {}  # noqa: RUF012 (never changed in place)
+    kept: Any = None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Declares a parameter that a family, prior or term adds to `Params.extra`.
+
+    A pair named `x_mean` and `x_var` is taken as the normal posterior of `x`.
+
+    Attributes:
+        start: the first value. That of a per-node parameter is repeated for every node.
+        positive: optimise its logarithm.
+        per_node: one value for each node, read with `dyad.source` and `dyad.target`.
+        analytic: set by its owner's `update`, not by the optimiser.
+    """
+
+    start: Any = field(compare=False)
+    positive: bool = False
+    per_node: bool = False
+    analytic: bool = False
+
+
+Layout = tuple[tuple[str, Parameter], ...]
+
+
+def kept_mask(params: Params) -> Float[Array, " p"]:
+    """One for each dimension that is in the model, zero for the others."""
+    if params.kept is None:
+        return jnp.ones(params.z_mean.shape[-1], params.z_mean.dtype)
+    return params.kept
+
+
+def map_nodes(change: Callable[[Any], Any], params: Params, layout: Layout) -> Params:
+    """Apply `change` to every array that has a row for each node."""
+    changed = {name: change(params.extra[name]) for name, kind in layout if kind.per_node}
+    return params._replace(
+        z_mean=change(params.z_mean),
+        z_var=change(params.z_var) if params.z_var.ndim == 2 else params.z_var,
+        extra={**params.extra, **changed},
+    )
+
+
+def pad_rows(values: Any, size: int) -> Any:
+    """Repeat the last row up to `size` rows, so that padding holds valid values."""
+    if len(values) == size:
+        return values
+    library = np if isinstance(values, np.ndarray) else jnp
+    widths = [(0, size - len(values))] + [(0, 0)] * (values.ndim - 1)
+    return library.pad(values, widths, mode="edge")
+
+
+def signal_share(params: Params) -> Float[np.ndarray, " p"]:
+    """var(m) / (var(m) + mean s) by dimension. A dimension is effective above one half."""
+    signal = np.var(np.asarray(params.z_mean, np.float64), axis=0)
+    return signal / (signal + np.atleast_2d(params.z_var).mean(axis=0, dtype=np.float64))
+
+
+def is_effective(params: Params) -> np.ndarray:
+    return signal_share(params) > 0.5

@@ -1,0 +1,96 @@
+"""From a network and a model to arrays on the device."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from lspm_jax.model.component import Component
+from lspm_jax.model.data import Data
+from lspm_jax.model.families import ExponentialFamily
+from lspm_jax.model.model import Model
+from lspm_jax.model.pairs import Shape, Tiles, bucket, exact_tiles, list_dyads, with_responses
+from lspm_jax.model.params import pad_rows
+from lspm_jax.network import InputError, Network
+
+SMALL = 256
+"""Networks up to this size are padded to it: compiling is their whole cost, and they share it."""
+
+_BYTES_PER_EDGE = 16
+
+TileMaker = Callable[[Network, Shape], Tiles]
+
+
+def build_data(
+    net: Network, model: Model, make_tiles: TileMaker | None = None, *, pad: bool = True
+) -> Data:
+    """The arrays that `elbo` reads. Without `make_tiles` the sum over pairs is exact."""
+    family, components = model.likelihood, model.components(net.directed)
+    y = np.asarray(family.responses(net), float)
+    inputs = _gather(components, "inputs", net)
+    parameters = _gather(components, "parameters", net)
+    size = net.n_nodes
+    if pad and all(component.masks_padding for component in components):
+        size = max(SMALL, bucket(size))
+
+    ordered = net.directed and not all(component.symmetric for component in components)
+    shape = _shape(net, size, ordered)
+    if make_tiles is not None:
+        tiles, carried = make_tiles(net, shape), False
+    else:
+        # Two bytes a pair are less than a dense network's edge list, and need no look-ups. Both
+        # directions of a pair can share a term only if it is linear in y.
+        carried = size <= SMALL or 2 * net.n_dyads <= _BYTES_PER_EDGE * net.n_edges * shape.weight
+        if carried and net.directed and not isinstance(family, ExponentialFamily):
+            shape = _shape(net, size, ordered=True)
+        tiles = exact_tiles(net, size, shape)
+
+    return jax.device_put(
+        Data(
+            real=(np.arange(size) < net.n_nodes).astype(float),
+            degree=np.bincount(net.edges.ravel(), np.repeat(np.abs(y), 2), size).astype(float),
+            inputs={name: _padded(name, x, net, size) for name, x in inputs.items()},
+            pairs=with_responses(tiles, net, y) if carried else tiles,
+            edges=None if carried else list_dyads(net.edges, y),
+            missing=None if carried or not net.n_missing else list_dyads(net.missing),
+            constant=np.array(family._constant(y)),
+            layout=tuple(parameters.items()),
+            structure=(family, *model.all_terms(net.directed)),
+        )
+    )
+
+
+def _shape(net: Network, size: int, ordered: bool) -> Shape:
+    """A CPU wants a tile to stay in its cache. An accelerator wants few, large passes."""
+    if jax.default_backend() == "cpu":
+        tile, group = (64 if size <= 2 * SMALL else 128), 1
+        if size < 128:
+            tile = -(-size // 16) * 8 if size > 48 else size
+    else:
+        tile = min(size, 256)
+        blocks = -(-size // tile)
+        group = min(64, blocks * (blocks + 1) // 2)
+    return Shape(tile, group, ordered, 2.0 if net.directed and not ordered else 1.0)
+
+
+def _gather(components: tuple[Component, ...], method: str, net: Network) -> dict[str, Any]:
+    gathered: dict[str, Any] = {}
+    for component in components:
+        for name, value in getattr(component, method)(net).items():
+            if name in gathered or name in ("z_mean", "z_var", "alpha_mean", "alpha_var"):
+                raise InputError(f"{type(component).__name__} declares {name!r}, which is taken.")
+            gathered[name] = value
+    return gathered
+
+
+def _padded(name: str, values: Any, net: Network, size: int) -> np.ndarray:
+    values = np.asarray(values, float)
+    if values.shape != (net.n_nodes,) * values.ndim or values.ndim > 2:
+        raise InputError(
+            f"The input {name!r} has shape {values.shape}. It must be a scalar, or have"
+            f" {net.n_nodes} entries (one for each node) along one or two axes."
+        )
+    if values.ndim == 2:
+        return np.pad(values, (0, size - net.n_nodes))
+    return pad_rows(values, size) if values.ndim else values
