@@ -13,6 +13,7 @@ from lspm_jax.network.errors import InputError
 from lspm_jax.network.frames import from_edge_frame
 from lspm_jax.network.matrix import from_matrix, is_edge_array
 from lspm_jax.network.options import Options
+from lspm_jax.network.vocabulary import end_columns
 
 
 def from_array(
@@ -26,10 +27,10 @@ def from_array(
     array = _as_array(data)
     values = _as_numbers(array)
     listed = options.format == "edgelist" or options.source is not None
-    if not listed and options.format != "matrix" and rows is None:
-        if values is None:
-            listed = array.shape[1] in (2, 3)
-        else:
+    if not listed and options.format != "matrix":
+        if values is None or (columns and end_columns(columns)):
+            listed = array.shape[1] in (2, 3) or bool(columns and end_columns(columns))
+        elif rows is None and len(array) != array.shape[1]:
             listed = not (options.bipartite and array.shape[1] == 3) and is_edge_array(values)
     if listed:
         return _from_rows(array, values, options, columns)

@@ -46,6 +46,8 @@ def plain(value: Any) -> Any:
 
 def as_text(value: Any) -> str:
     """A value as a person would type it: a spreadsheet or R holds the label 7 as 7.0."""
+    if type(value) is str:
+        return value
     value = plain(value)
     if isinstance(value, float) and value.is_integer():
         return str(int(value))

@@ -65,7 +65,7 @@ def build(draft: Draft, options: Options) -> Network:
         missing=_pairs(arcs.missing, arcs.n),
         n_rows=None if draft.modes is None else int(np.sum(draft.modes == ROW)),
         attributes={name: as_column(values) for name, values in draft.attributes.items()},
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
     )
 
 
@@ -106,10 +106,12 @@ def bad_weight(weight: float, where: str) -> InputError:
 def _guess_direction(arcs: Arcs, draft: Draft) -> tuple[bool, str]:
     """Whether the entries have a direction, and what shows it."""
     reverse = _reverse(arcs.keys, arcs.n)
-    order = np.argsort(reverse)
-    mirrored = np.array_equal(reverse[order], arcs.keys)
-    # The tolerance forgives a symmetric matrix the rounding of its arithmetic.
-    balanced = mirrored and np.allclose(arcs.weights[order], arcs.weights, rtol=1e-9, atol=0)
+    # Sorted, the reversed pairs meet the pairs in one pass through memory.
+    in_order = np.sort(reverse)
+    mirrored = np.array_equal(in_order, arcs.keys)
+    balanced = mirrored and (
+        (arcs.weights == 1).all() or _alike(arcs.weights[np.argsort(reverse)], arcs.weights).all()
+    )
     if draft.layout == "matrix":
         if balanced and np.array_equal(np.sort(_reverse(arcs.missing, arcs.n)), arcs.missing):
             return False, "the matrix is symmetric"
@@ -120,7 +122,7 @@ def _guess_direction(arcs: Arcs, draft: Draft) -> tuple[bool, str]:
         return False, "every pair is listed both ways"
     if mirrored:
         return True, "every pair is listed both ways, but the two weights differ"
-    if not np.isin(reverse[order], arcs.keys, assume_unique=True).any():
+    if not (arcs.keys.take(np.searchsorted(arcs.keys, in_order), mode="clip") == in_order).any():
         return False, "no pair is listed both ways"
     return True, "some pairs are listed both ways and others are not"
 
@@ -140,7 +142,7 @@ def _fold(arcs: Arcs, draft: Draft) -> Arcs:
     keys, weights = _reduce(np.maximum, unordered, arcs.weights)
     if n_both := len(unordered) - len(keys):
         lesser = _reduce(np.minimum, unordered, arcs.weights)[1]
-        if n_unequal := np.count_nonzero(~np.isclose(lesser, weights, rtol=1e-9, atol=0)):
+        if n_unequal := np.count_nonzero(~_alike(lesser, weights)):
             draft.notes.append(
                 f"Kept the larger weight of {count(n_unequal, 'pair')} whose two directions differ."
             )
@@ -162,10 +164,18 @@ def _reduce(
     combine: np.ufunc, keys: Keys, weights: NDArray[np.float64]
 ) -> tuple[Keys, NDArray[np.float64]]:
     """The distinct keys in order, each with its weights combined."""
-    order = np.argsort(keys)
-    keys = keys[order]
+    if (weights == 1).all():  # sorting alone is several times faster than finding the order
+        keys = np.sort(keys)
+    else:
+        order = np.argsort(keys)
+        keys, weights = keys[order], weights[order]
     starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    return keys[starts], combine.reduceat(weights[order], starts)
+    return keys[starts], combine.reduceat(weights, starts)
+
+
+def _alike(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Equal, but for the rounding that arithmetic leaves in a symmetric matrix."""
+    return np.isclose(first, second, rtol=1e-9, atol=0)
 
 
 def _reverse(keys: Keys, n: int) -> Keys:

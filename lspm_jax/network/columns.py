@@ -88,6 +88,11 @@ def _ends(names: Sequence[str] | None, width: int, options: Options) -> tuple[in
     weight = weight_name(names)
     likely = [at for at, name in enumerate(names) if name != weight and not _is_aside(name)]
     source, target = likely[:2] if len(likely) > 1 else (0, 1)
+    if weight is not None and "weight" in words(weight) and weight in names[:2] and not likely[1:]:
+        raise InputError(
+            f"The columns {listing(names)} do not seem to hold both ends of an edge. Name them "
+            "with source= and target=."
+        )
     return source, target, True
 
 

@@ -103,7 +103,7 @@ def _is_matrix(frame: pd.DataFrame) -> bool:
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     if len(columns) == 2 and len(rows) > 2 and np.nanmax(values, initial=0) > 1:
         return False
-    if len(columns) <= 3:
+    if len(columns) <= 3 and not (made_up and len(rows) == len(columns)):
         return not is_edge_array(values)
     if made_up or len(rows) == len(columns) or np.nanmax(values, initial=0) <= 1:
         return True

@@ -2,7 +2,7 @@
 
 from lspm_jax.network.errors import InputError
 
-MAX_NODES = 20_000_000
+MAX_NODES = 10_000_000
 MAX_CELLS = 250_000_000
 MAX_BYTES = 2 * 1024**3
 MAX_ARCHIVE_DEPTH = 3

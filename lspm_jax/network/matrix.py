@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -150,7 +151,7 @@ def _one_mode(
 
 def _loosely(label: Hashable) -> str:
     """A label without what R changes in a column name: '1 a-b' becomes 'X1.a.b'."""
-    text = re.sub(r"^X(?=[\W\d_])", "", str(label))
+    text = re.sub(r"^X(?=[\W\d_])", "", unicodedata.normalize("NFC", str(label)))
     return re.sub(r"[\W_]", ".", re.sub(r"^(\d+)\.0$", r"\1", text)).casefold()
 
 

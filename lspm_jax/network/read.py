@@ -29,6 +29,7 @@ from lspm_jax.network.network import Network
 from lspm_jax.network.node_table import from_node_frame, join_nodes
 from lspm_jax.network.options import Options
 from lspm_jax.network.tables.edge_table import locate_edges
+from lspm_jax.network.tables.header import heads_pairs
 from lspm_jax.network.tables.interpret import (
     load_table,
     names_nodes,
@@ -61,6 +62,12 @@ _READERS: dict[str, Callable[[bytes, Options], Draft]] = {
 # These say how the data is laid out, and leave open what kind of file holds it.
 _LAYOUTS = ("edgelist", "matrix")
 _HOLD_LAYOUTS = ("excel", "networkx", "npy", "npz", "mat", "r")
+_ONLY_FOR = {
+    "sheet": ("excel",),
+    "variable": ("npz", "mat", "r", "dl"),
+    "source": ("table", "excel", "npy", "npz", "mat", "r"),
+    "header": ("table", "excel", "adjlist"),
+}
 _ALIASES = {
     **dict.fromkeys(("csv", "tsv", "txt"), "table"),
     **dict.fromkeys(("xlsx", "xls", "ods"), "excel"),
@@ -161,7 +168,10 @@ def read_pairs(
     )
     with _naming(path, "path"):
         name, data = load(path, None, member_promise, [])
-        body, columns = locate_edges(load_table(data, _is_workbook(name, data), options), options)
+        table = load_table(data, _is_workbook(name, data), options)
+        if header is None and source is None:
+            options = replace(options, header=heads_pairs(table))
+        body, columns = locate_edges(table, options)
     return body.cells[:, columns.source].tolist(), body.cells[:, columns.target].tolist()
 
 
@@ -197,6 +207,9 @@ def _read_draft(path: FilePath, options: Options) -> Draft:
         kind = found if (found := _detect_or_table(name, data)) in _HOLD_LAYOUTS else "table"
     else:
         options = replace(options, format=None)
+    for option, kinds in _ONLY_FOR.items():
+        if getattr(options, option) is not None and kind not in kinds:
+            notes.append(f"Did not use {option}=, which does not apply to the format {kind!r}.")
     draft = _READERS[kind](data, options)
     draft.labels = list(map(as_text, draft.labels))
     if len(set(draft.labels)) < len(draft.labels):

@@ -26,6 +26,7 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 _CHUNK = 1 << 22
+_BEST_GZIP_RATIO = 1032
 _PEEK = 1 << 16
 
 
@@ -83,6 +84,9 @@ def _read(path: Path) -> bytes:
 
 
 def _inflate(opener: Callable[[IO[bytes]], Any], data: bytes) -> bytes:
+    stated = int.from_bytes(data[-4:], "little")
+    if opener is gzip.open and stated <= _BEST_GZIP_RATIO * len(data):  # or else it is damaged
+        check_bytes(stated)
     return _drain(lambda: opener(io.BytesIO(data)))
 
 

@@ -25,7 +25,7 @@ _BOOKKEEPING = frozenset(
     """
     id key index unnamed na time timestamp timeset date datetime year month day week wave period
     start end onset terminus type kind label name layer relation group category color colour
-    r g b x y z ts t
+    ts t
     """.split()  # noqa: SIM905
 )
 _THINGS = frozenset(
@@ -64,7 +64,9 @@ def numbered_pair(names: Sequence[object]) -> tuple[int, int] | None:
     lower = [str(name).lower() for name in names]
     for at, name in enumerate(lower[:50]):
         partner = name[:-1] + {"1": "2", "a": "b"}.get(name[-1:], "\n")
-        if len(name) > 1 and partner in lower and (at < 2 or names_a_node(name)):
+        if len(name) < 2 or partner not in lower or name[:-1] + "3" in lower:
+            continue
+        if lower[:at] in ([], [""], ["x"], ["id"]) or names_a_node(name):
             return at, lower.index(partner)
     return None
 

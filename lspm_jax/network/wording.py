@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from itertools import islice
+from typing import SupportsInt
 
 
-def count(n: int | float, noun: str) -> str:
+def count(n: SupportsInt, noun: str) -> str:
     """'1 loop', '2 loops'."""
-    return f"{int(n):,} {noun}{'' if n == 1 else 's'}"
+    return f"{int(n):,} {noun}{'' if int(n) == 1 else 's'}"
 
 
 def quote(value: object) -> str:

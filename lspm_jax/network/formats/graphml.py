@@ -68,4 +68,5 @@ def _label_keys(records: Records) -> list[str]:
     """networkx writes the labels as ids. Others make up ids, and put the labels in an attribute."""
     if all(re.fullmatch(r"n\d+(::n\d+)*", key) for key in records.nodes):
         return ["name", "label", "Label"]
-    return ["label", "Label"] if all(key.isdigit() for key in records.nodes) else []
+    numbered = all(re.fullmatch(r"\d+(\.0)?", key) for key in records.nodes)
+    return ["label", "Label"] if numbered else []

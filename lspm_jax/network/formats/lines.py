@@ -50,4 +50,4 @@ def entry_arrays(
     entries: Iterable[tuple[int, int, float]],
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
     array = np.fromiter(entries, np.dtype((np.float64, 3)))
-    return array[:, 0].astype(np.intp), array[:, 1].astype(np.intp), array[:, 2]
+    return array[:, 0].astype(np.intp), array[:, 1].astype(np.intp), array[:, 2].astype(np.float64)

@@ -80,6 +80,8 @@ def _convert(value: RValue, options: Options) -> Draft:
         return from_frame(value.frame(), options, first_label=1)
     if "Dim" in value.attributes:
         return _from_matrix_package(value, options)
+    if "vnames" in value.attributes and value.shape[1:] in ((2,), (3,)):
+        return _from_statnet_edgelist(value, options)
     if value.is_atomic and len(value.shape) == 2:
         cells = np.array(value.values(), dtype=object) if value.kind == "STR" else value.numbers()
         rows, columns = _dimnames(value.attributes.get("dimnames"))
@@ -143,10 +145,30 @@ def _from_statnet(fields: dict[str, RValue], options: Options) -> Draft:
     weights = edge_weights(seen, options.weight, draft.notes)
     draft.weights = np.full(len(edges), np.nan)
     draft.weights[~unobserved] = 1.0 if weights is None else weights
-    if 0 < (n_rows := int(graph.get("bipartite") or 0)) < len(draft.labels):
-        draft.modes = two_modes(n_rows, len(draft.labels) - n_rows)
+    _declare_rows(draft, graph.get("bipartite"))
     take_labels(draft, ["vertex.names"])
     return draft
+
+
+def _from_statnet_edgelist(value: RValue, options: Options) -> Draft:
+    """statnet's `as.edgelist` gives node numbers, and keeps the rest in attributes."""
+    columns = value.numbers().reshape(value.shape, order="F").T
+    names = value.attributes["vnames"].values()
+    facts = {name: item.scalar() for name, item in value.attributes.items()}
+    sources, targets = (columns[:2] - 1).tolist()
+    draft = _numbered_draft(len(names), sources, targets, False, {"name": names})
+    draft.directed, draft.layout = facts.get("directed"), "edgelist"
+    if len(columns) > 2 and options.weight is not False:
+        draft.weights = columns[2]
+    _declare_rows(draft, facts.get("bipartite"))
+    take_labels(draft, ["name"])
+    return draft
+
+
+def _declare_rows(draft: Draft, bipartite: float | None) -> None:
+    """statnet's `bipartite` is FALSE, or the number of nodes in the first mode."""
+    if 0 < (n_rows := int(bipartite or 0)) < len(draft.labels):
+        draft.modes = two_modes(n_rows, len(draft.labels) - n_rows)
 
 
 def _from_igraph(parts: list[RValue], options: Options) -> Draft:

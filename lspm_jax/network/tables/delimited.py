@@ -30,6 +30,8 @@ def split_text(text: str, delimiter: str | None, notes: list[str]) -> Table:
     """The table in a text. Comments are left out, and cells lose the spaces around them."""
     if hint := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):  # Excel's own convention
         text, delimiter = text[hint.end() :], delimiter or hint[1]
+    if fenced := text.startswith("```") and re.fullmatch(r"(?s)```\w*(\n.*\n)```\s*", text):
+        text = fenced[1]  # pasted from Markdown
     delimiter = delimiter or guess_delimiter(text)
     if not delimiter.isascii() or delimiter == '"':
         raise InputError(f"{delimiter!r} cannot separate cells. Pass delimiter=.")
@@ -74,9 +76,10 @@ def _blocks(text: str, delimiter: str) -> Iterator[tuple[Block, bool]]:
             blocks: Iterator[Block] = iter([_split_plain(part, delimiter, line)])
         else:
             blocks = _split_quoted(part, delimiter, line)
+        has_spaces = not part.isascii() or any(s in part for s in " \t".replace(delimiter, ""))
         for cells, widths, lines in blocks:
-            stripped = np.strings.strip(cells)
-            yield (stripped, widths, lines), bool((stripped != cells).any())
+            stripped = np.strings.strip(cells) if has_spaces else cells
+            yield (stripped, widths, lines), has_spaces and bool((stripped != cells).any())
         start, line = stop, line + part.count("\n")
 
 

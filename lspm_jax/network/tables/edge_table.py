@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Hashable
-from itertools import count as counter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lspm_jax.network.attributes import fill_weights
 from lspm_jax.network.columns import Columns, choose_columns
@@ -17,8 +13,10 @@ from lspm_jax.network.errors import InputError
 from lspm_jax.network.matrix import is_counter
 from lspm_jax.network.options import Options
 from lspm_jax.network.tables.header import has_header
+from lspm_jax.network.tables.labels import number_labels
 from lspm_jax.network.tables.numbers import (
     all_values,
+    is_value,
     mostly_values,
     read_weights,
     refuse_bad_weights,
@@ -29,13 +27,12 @@ from lspm_jax.network.vocabulary import TOTALS, end_columns
 from lspm_jax.network.wording import count, quote
 
 _SAMPLE = 1000
-_BLOCK = 1 << 18
 _SAVETXT = re.compile(r"-?\d\.\d{7,18}e[+-]\d\d")
 
 
 def read_edges(table: Table, options: Options) -> Draft:
     body, columns = locate_edges(table, options)
-    labels, ends = number_labels(body.cells, columns[:2])
+    labels, ends = number_labels(body.cells[:, columns.source], body.cells[:, columns.target])
     draft = Draft(labels, ends[:, 0], ends[:, 1], layout="edgelist", notes=table.notes)
     if "NA" in labels:
         draft.notes.append("Kept 'NA' as the label of a node. Remove its rows if it means missing.")
@@ -70,26 +67,12 @@ def locate_edges(table: Table, options: Options) -> tuple[Table, Columns]:
         body = _without_asides(body, names, columns)
     _check_ends(body, columns)
     _check_lengths(body, int(table.widths[0]) if names else None)
+    if options.source is None and options.format is None and not end_columns(names or ()):
+        _check_not_matrix(body, columns)
     if names is None and options.source is None:
         _check_third_column(body)
     _restore_integers(body, columns)
     return body, columns
-
-
-def number_labels(
-    cells: Cells, columns: tuple[int | None, ...]
-) -> tuple[list[Hashable], NDArray[np.int32]]:
-    """The distinct labels of some columns in order of appearance, and the number of each cell."""
-    place: defaultdict[Hashable, int] = defaultdict(counter().__next__)
-    numbers = np.empty((len(cells), len(columns)), np.int32)
-    for start in range(0, len(cells), _BLOCK):
-        block = cells[start : start + _BLOCK]
-        texts: list[str] = [""] * (len(block) * len(columns))
-        for offset, column in enumerate(columns):
-            texts[offset :: len(columns)] = block[:, column].tolist()
-        found = np.fromiter(map(place.__getitem__, texts), np.int32, len(texts))
-        numbers[start : start + _BLOCK] = found.reshape(-1, len(columns))
-    return list(place), numbers
 
 
 def _names_a_column(options: Options) -> bool:
@@ -154,6 +137,22 @@ def _check_lengths(body: Table, header_width: int | None) -> None:
             f"{body.where(at)} has {count(body.widths[at], 'cell')}, where "
             f"{'the header has' if header_width else 'most have'} {usual}. Put quotation marks "
             "around a cell that holds the delimiter, or pass delimiter= or format='adjlist'."
+        )
+
+
+def _check_not_matrix(body: Table, columns: Columns) -> None:
+    """Refuse what is left of a matrix, or a matrix with columns of text beside it."""
+    if body.width < 4:
+        return
+    sample = body.cells[:_SAMPLE]
+    binary = [set(column.tolist()) <= {"0", "1", "NA", ""} for column in sample.T[:50]]
+    first_is_key = len(set(sample[:, columns.source].tolist())) == len(sample)
+    if (len(body) == 1 and not any(map(is_value, body.row(0)))) or (
+        first_is_key and len(body) > 2 and sum(binary) >= max(3, len(binary) / 2)
+    ):
+        raise InputError(
+            "This looks like a matrix, but it has no rows or has columns that are not numbers. "
+            "Remove those columns, or pass source= and target= if it is an edge list."
         )
 
 

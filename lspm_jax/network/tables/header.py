@@ -12,13 +12,19 @@ from lspm_jax.network.wording import listing
 _SAMPLE = 1000
 
 
+def is_plainly_header(table: Table) -> bool:
+    """Whether the first row is a header by its names alone."""
+    first = table.row(0)
+    return bool(end_columns(first)) or (len(first) > 2 and not first[0] and all(first[1:3]))
+
+
 def has_header(table: Table) -> bool:
     """Guess, and leave a note unless the answer is plain."""
-    first = table.row(0)
-    if end_columns(first) or (len(first) > 2 and not first[0] and all(first[1:3])):
+    if is_plainly_header(table):
         return True
     if len(table) < 2 or table.width < 2:
         return False
+    first = table.row(0)
     verdict = _judge(table, first)
     if verdict is False:
         return False
@@ -30,12 +36,23 @@ def has_header(table: Table) -> bool:
     return bool(verdict)
 
 
+def heads_pairs(table: Table) -> bool:
+    """A stricter guess, for a list that is too short to show a pattern and must lose no row."""
+    if is_plainly_header(table):
+        return True
+    if len(table) < 2 or table.width < 2:
+        return False
+    first = table.row(0)
+    named = are_column_names(*first[:2]) or all_values(table.cells[1:_SAMPLE, :2])
+    return named and not any(map(is_value, first[:2])) and bool(_judge(table, first))
+
+
 def _judge(table: Table, first: list[str]) -> bool | None:
     """True or False where there is evidence, and None where there is none."""
     below = table.cells[1:_SAMPLE]
     numeric = [all_values(column) and (column != "").any() for column in below.T[:50]]
-    if first == [str(at) for at in range(len(first))]:  # how pandas heads unnamed columns
-        return not any(map(is_value, below[:, :2].ravel().tolist()))
+    if first == [str(at) for at in range(len(first))]:
+        return _judge_counter(table)
     if any(map(is_value, first[:2])):
         return False
     if all(numeric[:2]) or (table.quoted and first[:2] == ["V1", "V2"]):
@@ -61,6 +78,20 @@ def _judge(table: Table, first: list[str]) -> bool | None:
     if len(labels) > 2 and len(styles) == 1 and styles.isdisjoint(map(_style, first[:2])):
         return True
     return None
+
+
+def _judge_counter(table: Table) -> bool | None:
+    """'0,1' is how pandas heads unnamed columns, and also the commonest first edge."""
+    below = table.cells[1:_SAMPLE]
+    pairs = [tuple(pair) for pair in below[:, :2].tolist()]
+    labels = {label for pair in pairs for label in pair}
+    if not any(map(is_value, labels)):
+        return True
+    if table.delimiter not in (",", None):
+        return False
+    far_from_rest = len(pairs) > 2 and labels.isdisjoint("012")
+    among_decimals = table.width > 2 and all("." in cell for cell in below[:, 2].tolist())
+    return True if far_from_rest or among_decimals else None
 
 
 def _stem(label: str) -> str:

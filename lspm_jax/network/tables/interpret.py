@@ -10,7 +10,7 @@ from lspm_jax.network.options import Options
 from lspm_jax.network.tables.delimited import split_text
 from lspm_jax.network.tables.edge_table import read_edges
 from lspm_jax.network.tables.layout import is_adjacency, matrix_margins
-from lspm_jax.network.tables.matrix_table import read_matrix
+from lspm_jax.network.tables.matrix_table import read_matrix, without_side_columns
 from lspm_jax.network.tables.numbers import all_values
 from lspm_jax.network.tables.table import Table
 from lspm_jax.network.tables.tidy import tidy
@@ -62,5 +62,7 @@ def read_workbook(data: bytes, options: Options) -> Draft:
 
 
 def _interpret(table: Table, options: Options) -> Draft:
+    if options.source is None and options.format != "edgelist":
+        table = without_side_columns(table)
     margins = matrix_margins(table, options)
     return read_edges(table, options) if margins is None else read_matrix(table, margins, options)

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from lspm_jax.network.errors import InputError
 from lspm_jax.network.matrix import is_counter, is_edge_array, match_columns
 from lspm_jax.network.options import Options
-from lspm_jax.network.tables.numbers import all_values, is_value, mostly_values, rough_values
+from lspm_jax.network.tables.numbers import (
+    all_values,
+    is_binary,
+    is_value,
+    mostly_values,
+    rough_values,
+)
 from lspm_jax.network.tables.table import Table
 from lspm_jax.network.vocabulary import are_column_names, end_columns, numbered_pair, weight_name
 
@@ -37,7 +43,7 @@ def matrix_margins(table: Table, options: Options) -> Margins | None:
     if options.format == "edgelist" or options.source is not None:
         return None
     forced = options.format == "matrix"
-    margins = _guess(table, options, forced) if table.width > 2 and len(table) > 1 else None
+    margins = _guess(table, options, forced) if table.width > 1 and len(table) > 1 else None
     if margins is None and not forced:
         return None
     if margins is not None and options.header in (None, margins.top):
@@ -71,8 +77,12 @@ def _guess(table: Table, options: Options, forced: bool) -> Margins | None:
     first, sample = table.row(0), table.cells[:_SAMPLE, :_SAMPLE]
     if end_columns(first) or not mostly_values(sample[1:, 1:]):
         return None
-    if options.weight not in (None, False) and not forced:
+    if options.weight is not None and options.weight is not False and not forced:
         return None
+    if table.width == 2:  # unless it would be a long list of edges between two nodes
+        if len(table) < 5 or not is_binary(sample[1:]):
+            return None
+        return NEITHER if all(map(is_value, first)) else TOP
     if not all_values(sample[1:, 1]) and not mostly_values(sample[1:, 1:2]):
         return None  # two columns of labels, however many numbers follow
     if not first[0] and all(first[1:]):
@@ -133,7 +143,7 @@ def _with_column_names(table: Table, forced: bool) -> Margins | None:
         return BOTH
     if forced or table.width == 3 or (_names_edges(names) and not is_counter(names)):
         return None
-    return _edges_or_refuse(table, values)
+    return TOP if _holds_counts(table, values) else None
 
 
 def _numbers_only(table: Table, forced: bool) -> Margins | None:
@@ -158,25 +168,27 @@ def _numbers_only(table: Table, forced: bool) -> Margins | None:
         return NEITHER
     if table.widths.min() < width:
         return None
-    return _edges_or_refuse(table, values)
+    return NEITHER if _holds_counts(table, values) else None
 
 
-def _edges_or_refuse(table: Table, values: NDArray[np.float64]) -> Margins | None:
-    """None for an edge list. The first two columns of a matrix of counts are often equal."""
-    loops = np.mean(values[:, 0] == values[:, 1])
+def _holds_counts(table: Table, values: NDArray[np.float64]) -> bool:
+    """Tell a two-mode matrix of counts, rich in zeros and equal neighbours, from an edge list."""
+    loops, zeros = np.mean(values[:, 0] == values[:, 1]), np.mean(values == 0)
+    if table.width > 6 and zeros > 0.1:
+        return True
     if table.width == 3:
         few_values = len(np.unique(values)) < 10 and len(values) >= 10
         plausible = loops < 0.25 or not few_values or (values[:, 2] != 0).all()
     else:
         whole = (values[:, :2] == np.floor(values[:, :2])).all()
-        plausible = table.width <= 6 and whole and loops < 0.1 and np.mean(values == 0) < 0.25
+        plausible = table.width <= 6 and whole and loops < 0.1 and zeros < 0.25
     if not plausible:
         raise InputError(
             f"This table of {len(table):,} rows and {table.width:,} columns of numbers is not "
             "square, and could be a two-mode matrix or an edge list. Pass format='matrix' or "
             "format='edgelist'."
         )
-    return None
+    return False
 
 
 def _names_edges(names: list[str]) -> bool:

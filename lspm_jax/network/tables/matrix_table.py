@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,10 +12,17 @@ from lspm_jax.network.errors import InputError
 from lspm_jax.network.matrix import from_matrix
 from lspm_jax.network.options import Options
 from lspm_jax.network.tables.layout import Margins
-from lspm_jax.network.tables.numbers import is_value, read_weights, refuse_bad_weights
+from lspm_jax.network.tables.numbers import (
+    all_values,
+    is_binary,
+    is_value,
+    mostly_values,
+    read_weights,
+    refuse_bad_weights,
+)
 from lspm_jax.network.tables.table import Table
 from lspm_jax.network.vocabulary import TOTALS
-from lspm_jax.network.wording import count
+from lspm_jax.network.wording import count, listing
 
 _DESCRIPTIONS = {
     (True, True): "with labels in its first row and column",
@@ -45,7 +54,8 @@ def read_matrix(table: Table, margins: Margins, options: Options) -> Draft:
             if not is_value(cell):
                 body.cells[at, at] = "NA"
     values = read_weights(body, options.decimal, "Write NA for an unobserved dyad.")
-    off_diagonal = ~np.eye(*values.shape, dtype=bool) if one_mode else np.ones(values.shape, bool)
+    off_diagonal = np.ones(values.shape, bool)
+    np.fill_diagonal(off_diagonal, not one_mode)
     _fill_blanks(body, values, off_diagonal)
     if options.weight is not False:
         refuse_bad_weights(body, np.where(off_diagonal, values, 0.0))
@@ -59,6 +69,38 @@ def read_matrix(table: Table, margins: Margins, options: Options) -> Draft:
     draft = from_matrix(values, options, rows, columns, first_label=0)
     draft.notes[:0] = notes
     return draft
+
+
+def without_side_columns(table: Table) -> Table:
+    """An adjacency matrix with its labels moved first, and with no attributes beside it."""
+    if not 3 < len(table) <= table.width:
+        return table
+    header = table.row(0)
+    for key in (0, 1, 2, table.width - 1):
+        labels = set(table.cells[1:, key].tolist())
+        nodes = [at for at, name in enumerate(header) if name in labels and at != key]
+        if len(nodes) == len(labels) == len(table) - 1 and not is_value(header[key] or "label"):
+            break
+    else:
+        return table
+    if not mostly_values(table.cells[1:100, nodes]):
+        return table
+    binary = is_binary(table.cells[1:100, nodes])
+    others = sorted(set(range(table.width)) - {key, *nodes})
+    aside = [
+        at
+        for at in others
+        if header[at].lower() not in TOTALS
+        and (not all_values(table.cells[1:, at]) or (binary and not is_binary(table.cells[1:, at])))
+    ]
+    if not aside and key == 0:
+        return table
+    if aside:
+        names = listing(header[at] for at in aside)
+        table.notes.append(f"Did not use {names} beside the matrix. Attributes go in nodes=.")
+    kept = [key, *(at for at in range(table.width) if at != key and at not in aside)]
+    widths = np.minimum(table.widths, len(kept))
+    return replace(table, cells=table.cells[:, kept], widths=widths)
 
 
 def _check_lengths(body: Table, header_width: int | None, labelled: bool) -> None:

@@ -10,10 +10,12 @@ from lspm_jax.network.errors import InputError
 from lspm_jax.network.node_table import NodeTable
 from lspm_jax.network.options import Options
 from lspm_jax.network.tables.interpret import load_table, names_nodes, network_promise
-from lspm_jax.network.tables.numbers import decimal_mark, is_value
+from lspm_jax.network.tables.numbers import decimal_mark, is_value, ungroup
 from lspm_jax.network.tables.table import Table
-from lspm_jax.network.vocabulary import names_a_node
+from lspm_jax.network.vocabulary import TOTALS, names_a_node
 from lspm_jax.network.wording import count, quote
+
+_KEYS = ("id", "name", "label", "node")
 
 
 def read_node_table(
@@ -25,6 +27,7 @@ def read_node_table(
         whole = load_table(data, False, Options(delimiter="\t", encoding=options.encoding))
         if _n_known(whole, known) > _n_known(table, known):
             table = whole
+    table = _without_asides(table, known)
     first = table.row(0)
     if _has_header(first, known):
         names, body = first, table.rows(slice(1, None))
@@ -47,8 +50,11 @@ def read_node_table(
         if doubtful and not options.decimal:
             table.notes.append(f"Kept {quote(name)} as text: {quote(doubtful)} needs decimal=.")
             values.append([cell or None for cell in column])
-        else:
-            values.append(parse_values(column, options.decimal or decimal))
+            continue
+        decimal = options.decimal or decimal
+        parsed = parse_values([ungroup(cell, decimal) for cell in column], decimal)
+        is_text = any(isinstance(value, str) for value in parsed)
+        values.append(parse_values(column) if is_text else parsed)
     notes.extend(f"Node table: {note}" for note in table.notes)
     return NodeTable(_distinct(names), values, texts, [body.where(at) for at in range(len(body))])
 
@@ -59,13 +65,27 @@ def node_promise(name: str, table: Table) -> Promise:
     return Promise.CLEAR if names_nodes(name) else Promise.POSSIBLE
 
 
+def _without_asides(table: Table, known: Set[str]) -> Table:
+    """Drop a row that groups the columns above the header, and a last row of totals."""
+    if len(table) > 2 and "" in table.row(0):
+        below = table.row(1)
+        if below[0].lower() in _KEYS and below[0] not in known:
+            table.notes.append(f"Skipped {table.where(0).lower()}, which is above the header.")
+            table = table.rows(slice(1, None))
+    last = table.row(-1)[0]
+    if len(table) > 2 and last.lower() in TOTALS and last not in known:
+        table.notes.append(f"Skipped {table.where(-1).lower()}, which holds totals.")
+        table = table.rows(slice(-1))
+    return table
+
+
 def _n_known(table: Table, known: Set[str]) -> int:
     return len(known & set(table.cells.ravel().tolist()))
 
 
 def _has_header(first: list[str], known: Set[str]) -> bool:
     if first[0] in known:
-        return first[0].lower() in ("id", "name", "label", "node")
+        return first[0].lower() in _KEYS
     if first[0] and is_value(first[0]):
         return False
     if len(first) == 1:

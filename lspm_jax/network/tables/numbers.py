@@ -41,6 +41,11 @@ def rough_values(cells: Cells) -> NDArray[np.float64]:
     return np.array([known[text] for text in texts], np.float64).reshape(cells.shape)
 
 
+def is_binary(cells: Cells) -> bool:
+    values = rough_values(cells)
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+
+
 def read_weights(table: Table, decimal: str | None, remedy: str) -> NDArray[np.float64]:
     """The cells as numbers, with NaN where one is missing."""
     cells = table.cells
@@ -87,14 +92,18 @@ def decimal_mark(texts: list[str], delimiter: str | None) -> tuple[str, str | No
     return ".", next(doubtful, None)
 
 
+def ungroup(text: str, decimal: str) -> str:
+    """A number without the marks between its thousands."""
+    whole, mark, fraction = text.replace("−", "-").partition(decimal)
+    return (re.sub(r"[^-0-9]", "", whole) if _GROUPED.fullmatch(whole) else whole) + mark + fraction
+
+
 def _parse(text: str, decimal: str) -> float | None:
     if text in MISSING:
         return math.nan
     if text.lower() in LOGICAL:
         return float(LOGICAL[text.lower()])
-    whole, mark, fraction = text.replace("−", "-").partition(decimal)
-    if _GROUPED.fullmatch(whole):
-        whole = re.sub(r"[^-0-9]", "", whole)
+    whole, mark, fraction = ungroup(text, decimal).partition(decimal)
     if mark or decimal == "." or "." not in whole:
         try:
             return float(f"{whole}.{fraction}" if mark else whole)
