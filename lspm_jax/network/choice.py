@@ -17,6 +17,15 @@ class Promise(IntEnum):
     CLEAR = 2
 
 
+class Undecided(InputError):
+    """No one object of a file stands out."""
+
+    def __init__(self, names: Sequence[str], remedy: str) -> None:
+        self.names = names
+        held = listing(names, 30)
+        super().__init__(f"The file holds {held}, and it is not clear which to read. {remedy}")
+
+
 def choose(
     names: Sequence[str],
     promise: Callable[[str], Promise],
@@ -38,10 +47,7 @@ def choose(
     promises = [promise(name) for name in names]
     most = max(promises)
     if most == Promise.NONE or promises.count(most) > 1:
-        raise InputError(
-            f"The file holds {listing(names, 30)}, and it is not clear which to read. "
-            f"Choose one with {option}=."
-        )
+        raise Undecided(names, f"Choose one with {option}=.")
     best = names[promises.index(most)]
     others = listing(name for name in names if name != best)
     notes.append(f"Read the {option} {quote(best)} and not {others}; {option}= changes that.")

@@ -10,7 +10,7 @@ from typing import Any
 
 from lspm_jax.network.attributes import as_text
 from lspm_jax.network.build import build
-from lspm_jax.network.choice import Promise
+from lspm_jax.network.choice import Promise, Undecided
 from lspm_jax.network.detect import detect, member_promise
 from lspm_jax.network.draft import Draft
 from lspm_jax.network.errors import InputError
@@ -26,7 +26,7 @@ from lspm_jax.network.formats.pajek import read_pajek
 from lspm_jax.network.formats.r_data import read_r, read_r_frame
 from lspm_jax.network.formats.ucinet import read_dl
 from lspm_jax.network.network import Network
-from lspm_jax.network.node_table import from_node_frame, join_nodes
+from lspm_jax.network.node_table import NodeTable, from_node_frame, join_nodes
 from lspm_jax.network.options import Options
 from lspm_jax.network.tables.edge_table import locate_edges
 from lspm_jax.network.tables.header import heads_pairs
@@ -187,14 +187,20 @@ def add_nodes(draft: Draft, nodes: Any, node_id: str | int | None, options: Opti
         join_nodes(draft, from_node_frame(nodes), node_id)
         return
     with _naming(nodes, "nodes"):
-        name, data = load(nodes, None, _node_member_promise, draft.notes)
-        if detect(name, data) == "r":
-            table = from_node_frame(read_r_frame(data))
-        else:
-            known = set(map(as_text, (*draft.labels, *(draft.ids or ()))))
-            shared = Options(decimal=options.decimal, encoding=options.encoding)
-            table = read_node_table(data, _is_workbook(name, data), shared, known, draft.notes)
+        try:
+            table = _read_nodes(nodes, draft, options)
+        except Undecided as error:
+            raise Undecided(error.names, "Name the one that lists the nodes 'nodes'.") from None
         join_nodes(draft, table, node_id)
+
+
+def _read_nodes(path: FilePath, draft: Draft, options: Options) -> NodeTable:
+    name, data = load(path, None, _node_member_promise, [])
+    if detect(name, data) == "r":
+        return from_node_frame(read_r_frame(data))
+    known = set(map(as_text, (*draft.labels, *(draft.ids or ()))))
+    shared = Options(decimal=options.decimal, encoding=options.encoding)
+    return read_node_table(data, _is_workbook(name, data), shared, known, draft.notes)
 
 
 def _read_draft(path: FilePath, options: Options) -> Draft:

@@ -35,6 +35,7 @@ _THINGS = frozenset(
     protein interactor species plant pollinator predator prey host country city region airport
     station company firm organisation organization director board group club event item movie
     film product paper word term tag page site account neuron woman women var col column
+    neighbor neighbour
     """.split()  # noqa: SIM905
 ) | {word for pair in _ENDS for word in pair}
 TOTALS = frozenset({"total", "totals", "grand total", "sum", "all"})

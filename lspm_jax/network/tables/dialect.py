@@ -8,6 +8,7 @@ from collections import Counter
 _DELIMITERS = "\t;,|"
 _QUOTED = re.compile(r'"[^"]*"')
 _NUMBERS_ONLY = re.compile(r"[-+.eE0-9 \t]*")
+_DECIMAL_COMMAS = re.compile(r"\s*[^,\s]+\s+[^,\s]+(\s+-?\d+(,\d+)?)+\s*")
 _PLAIN_COMMENT = re.compile(r"[#%]([#% \t!=*-]|$)")
 
 
@@ -32,8 +33,8 @@ def guess_delimiter(text: str) -> str:
         mixed = any(re.search(r"\d +\d", line) for line in lines)
         return " " if mixed else best
     # In 'Ana Ben 1,5' the comma is a decimal mark.
-    in_numbers = not any(re.search(r"(?<!\d),|,(?!\d+(\s|$))", line) for line in having)
-    return " " if best == "," and in_numbers and min(spaced) > 2 else best
+    in_numbers = all(map(_DECIMAL_COMMAS.fullmatch, having))
+    return " " if best == "," and in_numbers else best
 
 
 def remove_comments(text: str, delimiter: str) -> tuple[str, list[str]]:

@@ -56,15 +56,15 @@ def locate_edges(table: Table, options: Options) -> tuple[Table, Columns]:
     names, body = (table.row(0), table.rows(slice(1, None))) if header else (None, table)
     if not len(body):
         raise InputError("The edge list is empty but for its header.")
-    if names is None and options.source is None and _is_numbered(body):
+    if names:
+        body = _without_asides(body, names)
+    elif options.source is None and _is_numbered(body):
         table.notes.append("Took the first column as row numbers.")
         body = body.columns(1)
 
     columns = choose_columns(
         names, body.width, lambda at: _holds(body.cells[:, at]), options, table.notes
     )
-    if names:
-        body = _without_asides(body, names, columns)
     _check_ends(body, columns)
     _check_lengths(body, int(table.widths[0]) if names else None)
     if options.source is None and options.format is None and not end_columns(names or ()):
@@ -97,16 +97,16 @@ def _holds(column: Cells) -> str:
     return "times" if (rough_values(sample) >= 1e8).all() else "numbers"
 
 
-def _without_asides(body: Table, names: list[str], columns: Columns) -> Table:
+def _without_asides(body: Table, names: list[str]) -> Table:
     """Drop a last row of totals, and the headers that joining files leaves in the middle."""
-    sources, targets = body.cells[:, columns.source], body.cells[:, columns.target]
-    if end_columns(names):
-        again = (sources == names[columns.source]) & (targets == names[columns.target])
+    if ends := end_columns(names):
+        again = np.logical_and(*(body.cells[:, at] == names[at] for at in ends))
         if again.any() and not again.all():
             body.notes.append(f"Skipped {count(again.sum(), 'repeat')} of the header.")
             body = body.rows(~again)
     last = body.row(-1)
-    if len(body) > 1 and last[0].lower() in TOTALS and not last[columns.target]:
+    lacks_end = any(not last[at] for at in ends or range(min(2, body.width)))
+    if len(body) > 1 and last[0].lower() in TOTALS and lacks_end:
         body.notes.append(f"Skipped {body.where(-1).lower()}, which holds totals.")
         body = body.rows(slice(-1))
     return body

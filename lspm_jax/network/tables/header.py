@@ -20,12 +20,16 @@ def is_plainly_header(table: Table) -> bool:
 
 def has_header(table: Table) -> bool:
     """Guess, and leave a note unless the answer is plain."""
-    if is_plainly_header(table):
-        return True
-    if len(table) < 2 or table.width < 2:
-        return False
     first = table.row(0)
-    verdict = _judge(table, first)
+    verdict: bool | None = True
+    if is_plainly_header(table):
+        # Nodes may be called 'start' and 'end' too.
+        if not any((table.cells[1:_SAMPLE, :2] == name).any() for name in first[:2] if name):
+            return True
+    elif len(table) < 2 or table.width < 2:
+        return False
+    else:
+        verdict = _judge(table, first)
     if verdict is False:
         return False
     start = f"Took {table.where(0).lower()} ({listing(filter(None, first), 4)}) as"

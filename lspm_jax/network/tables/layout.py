@@ -120,7 +120,7 @@ def _with_row_names(table: Table, forced: bool) -> Margins | None:
             return None
     if headed:
         return BOTH
-    if table.width == len(table) + 1:
+    if table.width == len(table) + 1 and _is_hollow(rough_values(table.cells[:1, 1:2])):
         return LEFT
     # Columns may be labelled with numbers, such as ids or years.
     top = rough_values(table.cells[:1, 1:_SAMPLE])
@@ -137,7 +137,10 @@ def _with_column_names(table: Table, forced: bool) -> Margins | None:
         return None
     if _is_binary(values):
         return TOP
-    if len(table) == table.width + 1 and (table.width > 3 or not is_edge_array(values)):
+    like_edges = is_edge_array(values) or (
+        _names_edges(names) and not is_counter(names) and not _is_hollow(values)
+    )
+    if len(table) == table.width + 1 and not like_edges:
         return BOTH if has_ids and _is_binary(values[:, 1:]) else TOP
     if has_ids and (_is_binary(values[:, 1:]) or (len(table) == table.width > 4)):
         return BOTH

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lspm_jax.network.draft import Draft
 from lspm_jax.network.errors import InputError
-from lspm_jax.network.matrix import from_matrix
+from lspm_jax.network.matrix import from_matrix, match_columns
 from lspm_jax.network.options import Options
 from lspm_jax.network.tables.layout import Margins
 from lspm_jax.network.tables.numbers import (
@@ -48,7 +48,9 @@ def read_matrix(table: Table, margins: Margins, options: Options) -> Draft:
         raise InputError(f"{body.where(rows.index(''))} has no label in its first cell.")
 
     body = body.columns(int(margins.left))
-    one_mode = len(body) == body.width and (rows == columns or not (rows and columns))
+    one_mode = len(body) == body.width and (
+        not (rows and columns) or match_columns(rows, columns) == list(range(len(rows)))
+    )
     if one_mode:  # people cross out the diagonal with all sorts of marks
         for at, cell in enumerate(body.cells.diagonal().tolist()):
             if not is_value(cell):

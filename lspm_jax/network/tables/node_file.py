@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Set
+from functools import partial
 
 from lspm_jax.network.attributes import parse_values
 from lspm_jax.network.choice import Promise
@@ -22,7 +23,7 @@ def read_node_table(
     data: bytes, is_workbook: bool, options: Options, known: Set[str], notes: list[str]
 ) -> NodeTable:
     """`known` are the network's labels, which show whether the first row is a header."""
-    table = load_table(data, is_workbook, options, node_promise)
+    table = load_table(data, is_workbook, options, partial(_promise, known=known))
     if table.delimiter == " " and table.width > 1:  # or one column of names with spaces in them
         whole = load_table(data, False, Options(delimiter="\t", encoding=options.encoding))
         if _n_known(whole, known) > _n_known(table, known):
@@ -59,8 +60,8 @@ def read_node_table(
     return NodeTable(_distinct(names), values, texts, [body.where(at) for at in range(len(body))])
 
 
-def node_promise(name: str, table: Table) -> Promise:
-    if network_promise(name, table) == Promise.CLEAR:
+def _promise(name: str, table: Table, known: Set[str]) -> Promise:
+    if network_promise(name, table) == Promise.CLEAR or not _n_known(table, known):
         return Promise.NONE
     return Promise.CLEAR if names_nodes(name) else Promise.POSSIBLE
 

@@ -48,8 +48,9 @@ def _count_titles(table: Table) -> int:
         row, above = table.row(at), filled[:at]
         # A sentence may hold both 'from' and 'to', but it is not as wide as the rows below it.
         if end_columns(row) and abs(table.widths[at] - table.widths[at + 1]) <= 1:
-            two_blocks = (above == filled[at]).sum() > 1 and (above == filled[at]).all()
-            return 0 if two_blocks else at
+            # Rows just like it above it show that 'parent' and 'child' are only labels.
+            recurs = not set(top[at + 1 :].ravel().tolist()).isdisjoint(table.row(0))
+            return 0 if (above == filled[at]).all() and (at > 1 or recurs) else at
     for at in range(1, min(len(top) - 1, _MOST_TITLE_ROWS)):
         if all_values(top[at - 1]):
             break

@@ -1,0 +1,23 @@
+"""Shorthand shared by the tests of the input layer."""
+
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+
+def weights_of(net):
+    """The weight of each edge by its labels, with an undirected pair sorted."""
+    pairs = ((net.labels[i], net.labels[j]) for i, j in net.edges)
+    keys = (pair if net.directed else tuple(sorted(pair, key=str)) for pair in pairs)
+    return dict(zip(keys, net.weights.tolist(), strict=True))
+
+
+def brief(net):
+    """For instance 'a-b b-c:2' or 'a>b'."""
+    link = ">" if net.directed else "-"
+    edges = sorted(weights_of(net).items(), key=str)
+    return " ".join(f"{a}{link}{b}" + (f":{w:g}" if w != 1 else "") for (a, b), w in edges)
+
+
+def noted(net, text):
+    return any(text in note for note in net.notes)
