@@ -2,28 +2,26 @@
 
 import hashlib
 import os
+import re
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import optax
 
 from lspm_jax.atomic import atomic_write
+from lspm_jax.inference.options import Options
 from lspm_jax.inference.runs import Run, Status
-from lspm_jax.network import InputError
+from lspm_jax.inference.step import Optimizer
+from lspm_jax.model.data import Data
+from lspm_jax.model.model import Model
+from lspm_jax.network import InputError, Network
 
 _FORMAT = 1
 _WRITING_SHARE = 0.05  # of the running time, at the most
-
-
-def fingerprint(arrays: Any, settings: Any) -> str:
-    """A digest of a pytree of arrays and of the `repr` of some settings."""
-    digest = hashlib.sha256(repr((_FORMAT, settings)).encode())
-    for leaf in jax.tree.leaves(arrays):
-        array = np.ascontiguousarray(leaf)
-        digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
-    return digest.hexdigest()
 
 
 class Checkpoint:
@@ -86,3 +84,36 @@ class Checkpoint:
         with atomic_write(self._path) as file:
             np.savez(file, **self._arrays)
         self._due = began + (time.monotonic() - began) / _WRITING_SHARE
+
+
+def open_checkpoint(options: Options, net: Network, model: Model, data: Data) -> Checkpoint:
+    """The checkpoint that `options` names, tied to everything that decides the fit's course."""
+    assert options.checkpoint is not None
+    deciding = replace(options, progress=None, checkpoint=None, devices=None, optimizer=None)
+    parts = [(type(x).__qualname__, vars(x)) for x in model.components(net.directed)]
+    shape = net.n_nodes, net.directed, net.n_rows
+    priors = model.bound, model.alpha_prior_mean, model.alpha_prior_sd
+    # An address in a repr would differ in the next process.
+    settings = re.sub(r" at 0x\w+", "", repr((_FORMAT, deciding, parts, shape, priors)))
+    digest = hashlib.sha256(settings.encode())
+    arrays = net.edges, net.weights, net.missing, data.real, data.inputs, _habits(options.optimizer)
+    for leaf in jax.tree.leaves(arrays):
+        array = np.ascontiguousarray(leaf)
+        digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
+    return Checkpoint(options.checkpoint, digest.hexdigest())
+
+
+def _habits(optimizer: Optimizer) -> Any:
+    """An optimiser is made of closures, so it is known by its first moves down a parabola."""
+    if optimizer is None:
+        return None
+
+    def parabola(x: jax.Array) -> jax.Array:
+        return (x**2).sum() / 2
+
+    x, update = jax.numpy.array([1.0, -2.0]), optax.with_extra_args_support(optimizer).update
+    state = optimizer.init(x)
+    for _ in range(3):
+        move, state = update(x, state, x, value=parabola(x), grad=x, value_fn=parabola)
+        x += move
+    return x

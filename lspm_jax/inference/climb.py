@@ -1,6 +1,7 @@
 """The one driver: it takes runs round by round, and owns stopping and failure."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import jax
 import numpy as np
 
 from lspm_jax.inference.checkpoint import Checkpoint
-from lspm_jax.inference.coordinates import by_name, free_layout
+from lspm_jax.inference.coordinates import free_layout
 from lspm_jax.inference.devices import Hardware, Job
 from lspm_jax.inference.progress import Progress
 from lspm_jax.inference.rounds import LONGEST, Orders, Outcome
@@ -16,7 +17,7 @@ from lspm_jax.inference.runs import Run, Status
 from lspm_jax.inference.step import Optimizer
 from lspm_jax.model.data import Data
 from lspm_jax.model.model import Model
-from lspm_jax.model.params import Params
+from lspm_jax.model.params import Params, by_name
 from lspm_jax.network import Network
 
 
@@ -55,17 +56,23 @@ class Climber:
         if self.checkpoint is not None:
             runs = self.checkpoint.restore(number, runs)
             runs = [self._follow(run) if run.rounds else run for run in runs]
-        try:
+        with self.interruptible():
             while not self.interrupted and any(run.status == Status.RUNNING for run in runs):
                 runs = _drop_hopeless(self._round(runs, stage), stage)
                 if self.checkpoint is not None:
                     self.checkpoint.record(number, runs)
                 self.report(_progress(runs, stage))
-        except KeyboardInterrupt:
-            if not any(run.rounds for run in runs) and number == 0:
-                raise
-            self.interrupted = True
+        if self.interrupted and number == 0 and not any(run.rounds for run in runs):
+            raise KeyboardInterrupt  # there is no work to keep
         return runs
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Ctrl-C leaves this block and sets `interrupted`, so that the work so far can be kept."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
 
     def probe(
         self, points: Sequence[Params], data: Data, stage: Stage, seed: int = 0
@@ -74,6 +81,8 @@ class Climber:
 
         This is the first step of a round, so it needs no program of its own.
         """
+        if self.interrupted:
+            raise KeyboardInterrupt
         jobs = [Job(params, _blank(stage.optimizer, params, data), data) for params in points]
         orders = _orders(1, 0.0, realign=False, fresh=True, seed=seed)
         return self.hardware.run(jobs, orders, stage.width, stage.model, stage.optimizer)
@@ -145,7 +154,9 @@ def _judge(run: Run, outcome: Outcome, stage: Stage) -> Run:
         settled = calm and np.ptp(latest) < 10 * stage.tolerance + rounding
     status = Status.CONVERGED if settled else Status.UNFINISHED if out_of_steps else Status.RUNNING
     optimizer_state = outcome.optimizer_state
-    return Run(outcome.params, run.data, optimizer_state, float(elbo), trace, status, run.rounds + 1)
+    return Run(
+        outcome.params, run.data, optimizer_state, float(elbo), trace, status, run.rounds + 1
+    )
 
 
 def _drop_hopeless(runs: list[Run], stage: Stage) -> list[Run]:

@@ -8,7 +8,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from lspm_jax.model.data import Data
-from lspm_jax.model.params import Layout, Parameter, Params
+from lspm_jax.model.params import Layout, Parameter, Params, by_name, with_values
 
 Free = dict[str, Any]
 
@@ -23,17 +23,6 @@ _CORE: Layout = (
 def free_layout(layout: Layout) -> Layout:
     """The parameters that the optimiser moves."""
     return (*_CORE, *((name, kind) for name, kind in layout if not kind.analytic))
-
-
-def by_name(params: Params) -> dict[str, Any]:
-    return {**params._asdict(), **params.extra}
-
-
-def with_values(params: Params, values: dict[str, Any]) -> Params:
-    """`params` with some values replaced, whether they are fields or in `extra`."""
-    core = {name: x for name, x in values.items() if name in Params._fields}
-    extra = {name: x for name, x in values.items() if name not in core}
-    return params._replace(**core, extra={**params.extra, **extra})
 
 
 class Coordinates(NamedTuple):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import jax
@@ -53,12 +54,15 @@ class Hardware:
         self, jobs: Sequence[Job], orders: Orders, width: int, model: Model, optimizer: Optimizer
     ) -> list[Outcome]:
         """One round of each job, in batches of `width`. The outcomes are on the host."""
-        batches = [jobs[first : first + width] for first in range(0, len(jobs), width)]
+        alike: dict[Any, list[int]] = {}
+        for index, job in enumerate(jobs):
+            alike.setdefault(_signature(job), []).append(index)
+        batches = [x[at : at + width] for x in alike.values() for at in range(0, len(x), width)]
         x64 = jax.config.jax_enable_x64
 
-        def run_batch(batch: Sequence[Job]) -> list[Outcome]:
+        def run_batch(batch: list[int]) -> list[Outcome]:
             with jax.enable_x64(x64):  # a thread does not inherit this
-                filled = [*batch, *[batch[-1]] * (width - len(batch))]
+                filled = [jobs[i] for i in batch + batch[-1:] * (width - len(batch))]
                 outcome = jax.device_get(self._call(filled, orders, model, optimizer))
             leaves, tree = jax.tree.flatten(outcome)
             return [tree.unflatten([x[i, ...] for x in leaves]) for i in range(len(batch))]
@@ -66,18 +70,19 @@ class Hardware:
         # The caller only waits, so Ctrl-C reaches it at once.
         pool = ThreadPoolExecutor(self.threads)
         try:
-            return [outcome for outcomes in pool.map(run_batch, batches) for outcome in outcomes]
+            done = dict(zip(chain(*batches), chain(*pool.map(run_batch, batches)), strict=True))
+            return [done[index] for index in range(len(jobs))]
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _call(self, batch: list[Job], orders: Orders, model: Model, optimizer: Optimizer) -> Outcome:
+    def _call(
+        self, batch: list[Job], orders: Orders, model: Model, optimizer: Optimizer
+    ) -> Outcome:
         params, optimizer_state = jax.tree.map(lambda *x: np.stack(x), *(job[:2] for job in batch))
         data, varying = _stack_data([job.data for job in batch])
         arguments = (params, optimizer_state, data, orders)
-        leaves, tree = jax.tree.flatten(arguments)
-        shapes = tuple((x.shape, x.dtype) for x in leaves)
         with _CACHE_LOCK:
-            program = _program(self.devices, model, optimizer, varying, tree, shapes)
+            program = _program(self.devices, model, optimizer, varying, _signature(arguments))
         return program(*arguments)
 
 
@@ -88,7 +93,11 @@ class _Program:
     """`run_round` for one set of shapes, compiled once by whichever thread comes first."""
 
     def __init__(
-        self, devices: tuple[Any, ...], model: Model, optimizer: Optimizer, varying: tuple[bool, ...]
+        self,
+        devices: tuple[Any, ...],
+        model: Model,
+        optimizer: Optimizer,
+        varying: tuple[bool, ...],
     ) -> None:
         self._model, self._optimizer, self._varying = model, optimizer, varying
         self._mesh = jax.make_mesh((len(devices),), (AXIS,), (AxisType.Auto,), devices=devices)
@@ -112,7 +121,9 @@ class _Program:
 
     def _compile(self, params: Params, optimizer_state: Any, data: Data, orders: Orders) -> Any:
         def by_leaf(varying: Any, fixed: Any) -> Data:
-            return jax.tree.structure(data).unflatten([varying if v else fixed for v in self._varying])
+            return jax.tree.structure(data).unflatten(
+                [varying if v else fixed for v in self._varying]
+            )
 
         axes = by_leaf(0, None) if any(self._varying) else None
         run = partial(run_round, model=self._model, optimizer=self._optimizer, data_axes=axes)
@@ -125,7 +136,9 @@ class _Program:
             else:  # each takes some tiles of the one restart
                 local, specs, out = partial(_with_shared_tiles, run), (whole,) * 4, whole
             program = jax.jit(
-                jax.shard_map(local, mesh=self._mesh, in_specs=specs, out_specs=out, check_vma=False),
+                jax.shard_map(
+                    local, mesh=self._mesh, in_specs=specs, out_specs=out, check_vma=False
+                ),
                 out_shardings=NamedSharding(self._mesh, whole),
             )
         lowered = program.lower(params, optimizer_state, data, orders)
@@ -143,9 +156,14 @@ def _program(
     model: Model,
     optimizer: Optimizer,
     varying: tuple[bool, ...],
-    *signature: Any,
+    signature: Any,
 ) -> _Program:
     return _Program(devices, model, optimizer, varying)
+
+
+def _signature(tree: Any) -> Any:
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, tuple((x.shape, x.dtype) for x in leaves)
 
 
 def _with_shared_tiles(run: Any, params: Params, state: Any, data: Data, orders: Orders) -> Outcome:

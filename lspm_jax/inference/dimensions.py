@@ -85,7 +85,9 @@ def with_another(params: Params, data: Data, problem: Problem, stage: Stage) -> 
     return at(direction * np.sqrt(signal))
 
 
-def _leading_eigenvector(multiply: Callable[[np.ndarray], np.ndarray], block: np.ndarray) -> np.ndarray:
+def _leading_eigenvector(
+    multiply: Callable[[np.ndarray], np.ndarray], block: np.ndarray
+) -> np.ndarray:
     """By the block Lanczos method. The two columns of a block are multiplied side by side."""
     n, width = block.shape
     basis, images = np.empty((n, 0)), np.empty((n, 0))

@@ -43,7 +43,9 @@ def near_tiles(net: Network, shape: Shape) -> NearTiles:
     blocks, filled, _ = cut_blocks(np.arange(net.n_nodes), net, TILE)
     shape = shape._replace(tile=TILE, group=max(shape.group * 16, 64))
     nothing = np.zeros(1, np.int32)
-    return NearTiles(blocks, filled, stack_batches(Batch(nothing, nothing, np.zeros(1)), shape.group), shape)
+    return NearTiles(
+        blocks, filled, stack_batches(Batch(nothing, nothing, np.zeros(1)), shape.group), shape
+    )
 
 
 def heights(params: Params, net: Network, terms: tuple[Term, ...]) -> np.ndarray | None:

@@ -24,7 +24,7 @@ FIRST_DIMS, MOST_DIMS = 5, 20
 EXACT_PAIRS = 4_500_000
 """Up to this many pairs (3,000 nodes) the sum is exact by default."""
 
-_TILE_MAKERS = {"exact": None, "near": near_tiles, "sampled": sampled_tiles}
+TILE_MAKERS = {"exact": None, "near": near_tiles, "sampled": sampled_tiles}
 _SPATIAL_SHARE = 0.7  # of the scaling's variance that three dimensions hold in a spatial network
 _BYTES_PER_PARAMETER = 400  # L-BFGS's memory, the gradient, and their copies in a step
 
@@ -112,7 +112,7 @@ def set_up(model: Model, options: Options, climber: Climber) -> Problem:
             f"pairs='near' leaves out far pairs, which may matter to {type(model.likelihood).__name__}."
             " Use pairs='sampled'."
         )
-    data = build_data(net, model, _TILE_MAKERS[pairs])
+    data = build_data(net, model, TILE_MAKERS[pairs])
     return Problem(net, model, options, climber, data, scaling, rng)
 
 

@@ -50,7 +50,11 @@ def _bar() -> Iterator[Reporter]:
             text = f"step {now.steps}, about {timedelta(seconds=round(left))} left of this stage"
             text += "" if now.elbo != now.elbo else f", ELBO {now.elbo:,.1f}"
             display.update(
-                task, description=now.stage, completed=now.steps, total=now.expected_steps, text=text
+                task,
+                description=now.stage,
+                completed=now.steps,
+                total=now.expected_steps,
+                text=text,
             )
             if not console.is_terminal and not console.is_jupyter:
                 console.print(f"{now.stage}: {text}", highlight=False, soft_wrap=True)

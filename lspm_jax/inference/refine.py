@@ -23,15 +23,20 @@ def refine(problem: Problem, searched: Run) -> Refined:
     """Refine `searched`, and let the ELBO choose the number of dimensions and the prior's jumps."""
     ladder = _Ladder(problem, searched)
     params = problem.unpadded(searched.params)
-    if not problem.model.prior.shrinks:
-        ladder.improves(params)
-    elif problem.data.pairs.stochastic:  # an estimate is too noisy to choose between dimensions
-        ladder.improves(dimensions.effective_part(params))
-    else:
-        ladder.choose_dimensions(dimensions.effective_part(params))
-    if ladder.take_jumps() and problem.model.prior.shrinks and not problem.data.pairs.stochastic:
-        ladder.go_on_from(ladder.n_dims)
-        ladder.take_jumps()
+    with problem.climber.interruptible():
+        if not problem.model.prior.shrinks:
+            ladder.improves(params)
+        elif problem.data.pairs.stochastic:  # an estimate is too noisy to choose between dimensions
+            ladder.improves(dimensions.effective_part(params))
+        else:
+            ladder.choose_dimensions(dimensions.effective_part(params))
+        if (
+            ladder.take_jumps()
+            and problem.model.prior.shrinks
+            and not problem.data.pairs.stochastic
+        ):
+            ladder.go_on_from(ladder.n_dims)
+            ladder.take_jumps()
     return Refined(ladder.best or searched, ladder.tried, ladder.stage)
 
 

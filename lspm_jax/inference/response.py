@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from lspm_jax.inference.climb import Climber, Stage
-from lspm_jax.inference.coordinates import Free, by_name, free_layout, with_values
+from lspm_jax.inference.coordinates import Free, free_layout
 from lspm_jax.inference.runs import Run
-from lspm_jax.model.params import Params
+from lspm_jax.model.params import Params, by_name, with_values
 
 _MOST_ITERATIONS = 60
 _DIFFERENCE = 0.2  # the longest move of any coordinate, in posterior standard deviations
@@ -43,7 +43,9 @@ def response_sds(climber: Climber, run: Run, stage: Stage, names: list[str]) -> 
 
     def curvature(vector: np.ndarray) -> np.ndarray:
         size = _DIFFERENCE / np.abs(vector).max()
-        ahead, behind = climber.probe([moved(size * vector), moved(-size * vector)], run.data, stage)
+        ahead, behind = climber.probe(
+            [moved(size * vector), moved(-size * vector)], run.data, stage
+        )
         return (flat(behind.gradient) - flat(ahead.gradient)) / (2 * size)
 
     sds = {}

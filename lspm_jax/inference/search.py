@@ -30,6 +30,16 @@ def search(problem: Problem, runs: list[Run] | None = None) -> list[Run]:
     return runs
 
 
+def search_together(problems: list[Problem]) -> list[list[Run]]:
+    """The first search of several networks on the same nodes, with their data batched by `vmap`."""
+    first, count = problems[0], problems[0].options.restarts
+    n_dims = first_dims(first)
+    each = [[(x, problem.data) for x in starts(problem, n_dims, count)] for problem in problems]
+    mixed = [point for restart in zip(*each, strict=True) for point in restart]
+    runs = first.climber.climb(mixed, search_stage(first, n_dims, max(count, len(problems))))
+    return [runs[i :: len(problems)] for i in range(len(problems))]
+
+
 def first_dims(problem: Problem) -> int:
     if not problem.model.prior.shrinks:
         return problem.most_dims
@@ -76,7 +86,9 @@ def _search_at(problem: Problem, n_dims: int) -> list[Run]:
     notes = []
     if len(points) < asked:
         notes.append(f"The search made {len(points)} of {asked} restarts, to save time and memory.")
-    if len(points) > 1 and (problem.data.pairs.n_pairs > _ALL_GO_ON or problem.data.pairs.stochastic):
+    if len(points) > 1 and (
+        problem.data.pairs.n_pairs > _ALL_GO_ON or problem.data.pairs.stochastic
+    ):
         survivors = 1 if problem.data.pairs.stochastic else 2
         stage = stage._replace(width=1, survivors=survivors)
         notes.append(f"After a first stretch, the search went on with the best {survivors} alone.")

@@ -52,7 +52,9 @@ def scaling(net: Network, n_dims: int, rng: np.random.Generator) -> Embedding:
     heading = rng.normal(size=(count, n_dims)) * spread
     radius = np.quantile(np.linalg.norm(inner, axis=1), 0.99) * rng.uniform(1, 1.3, (count, 1))
     rim = radius * heading / np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-9)
-    positions = rim[component] + 0.2 * np.minimum(spread, 1) * rng.normal(size=(net.n_nodes, n_dims))
+    positions = rim[component] + 0.2 * np.minimum(spread, 1) * rng.normal(
+        size=(net.n_nodes, n_dims)
+    )
     positions[core] = inner
     return Embedding(positions, shares)
 

@@ -12,6 +12,7 @@ from lspm_jax.inference.coordinates import Coordinates, natural_units, posterior
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import conform, elbo, update
 from lspm_jax.model.model import Model
+from lspm_jax.model.numerics import matmul
 from lspm_jax.model.params import Params, kept_mask, map_nodes
 
 Optimizer = optax.GradientTransformation | None
@@ -118,8 +119,8 @@ def align(params: Params, data: Data) -> Params:
     if params.z_var.ndim == 2:
         order = jnp.argsort(-kept_mask(params) * (real * (centred**2 + params.z_var)).sum(axis=0))
         return params._replace(z_mean=centred[:, order], z_var=params.z_var[:, order])
-    axes = jnp.linalg.eigh(jnp.matmul(centred.T, centred, precision="highest"))[1][:, ::-1]
+    # With the variances in it, dead dimensions keep their places instead of mixing at random.
+    second_moment = matmul(centred.T, centred) / real.sum() + jnp.diag(params.z_var)
+    axes = jnp.linalg.eigh(second_moment)[1][:, ::-1]
     axes *= jnp.where(jnp.diag(axes) < 0, -1, 1)[None]
-    return params._replace(
-        z_mean=jnp.matmul(centred, axes, precision="highest"), z_var=params.z_var @ axes**2
-    )
+    return params._replace(z_mean=matmul(centred, axes), z_var=params.z_var @ axes**2)

@@ -48,7 +48,9 @@ class Covariate(Term):
         mean_square = self._spread(self.values(net), net)[1]
         return {
             f"{self.coefficient}_mean": Parameter(0.0),
-            f"{self.coefficient}_var": Parameter(1 / (mean_square * (1 + net.n_edges)), positive=True),
+            f"{self.coefficient}_var": Parameter(
+                1 / (mean_square * (1 + net.n_edges)), positive=True
+            ),
         }
 
     def shift(self, dyad: Dyad) -> tuple[Array, Array]:

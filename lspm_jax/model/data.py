@@ -42,4 +42,6 @@ class Data:
         """The data for step `count`: with a new sample of pairs, if the pair sum is sampled."""
         if not self.pairs.stochastic:
             return self
-        return replace(self, pairs=self.pairs.redraw(jax.random.fold_in(jax.random.key(seed), count)))
+        return replace(
+            self, pairs=self.pairs.redraw(jax.random.fold_in(jax.random.key(seed), count))
+        )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
-from operator import add
+from itertools import chain
+from operator import add, mul
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lspm_jax.model.numerics import einsum, spread
+from lspm_jax.model.numerics import inner, junction, matmul, spread, tile_sum
 
 Values = dict[str, Any]
 Shift = Callable[["Dyad"], tuple[Any, Any]]
@@ -52,41 +53,44 @@ class Dyad:
 
     def value(self, name: str) -> Array:
         """A parameter that all dyads share, or this dyad's entry of an n × n input."""
-        return self._ends.common[name]
+        value = self._ends.common[name]
+        return self._everywhere(value) if jnp.ndim(value) == 0 else value
 
     @cached_property
     def mean(self) -> Array:
         """E η."""
-        return self._normal_part[0] - self.squared_distance
+        if not self._tile:
+            return self._normal_part[0] - reduce(add, chain(*self._by_dimension))
+        return self._with_shift(inner(*self._mean_factors))
 
-    @cached_property
-    def squared_distance(self) -> Array:
-        """E ‖z_i − z_j‖²."""
-        if self._shared_variance:
-            variance = self.value("z_var")
-            return self._quadratic(jnp.ones_like(variance), 2 * variance.sum())
-        squares, variances = self._by_dimension
-        return reduce(add, squares + variances)
+    def weighted_mean(self, weights: Array) -> Array:
+        """Σ weights · E η over the dyads."""
+        if not self._tile or not self._shared_variance or self._shifts:
+            return tile_sum(weights * self.mean)
+        left, right = self._mean_factors
+        return (matmul(left, weights) * right).sum()
 
     @cached_property
     def variance(self) -> Array:
         """Var η."""
         parts = (v * (2 * v + 4 * d) for d, v in zip(*self._by_dimension, strict=True))
-        return self._normal_part[1] + reduce(add, parts)
+        return junction(self._normal_part[1] + reduce(add, parts))
 
     @cached_property
     def variance_norm(self) -> Array:
         """Σ V². `cumulant(t)` exists for every t > −1 / (2 √(Σ V²))."""
-        return reduce(add, (v * v for v in self._by_dimension[1]))
+        return junction(reduce(add, (v * v for v in self._by_dimension[1])))
 
     def cumulant(self, t: Any) -> Array:
         """K(t) = log E e^(tη), wherever 1 + 2tV > 0. `t` is a number, or one for each dyad."""
+        if self._tile and self._shared_variance and jnp.ndim(t) == 0:
+            common = self._ends.common
+            widening = 1 + 4 * t * common["z_var"]
+            offset = t * (common["alpha_mean"] + t * common["alpha_var"] / 2)
+            factors = self._factors(t / widening[:, None], offset - jnp.log(widening).sum() / 2, 0)
+            return self._with_shift(inner(*factors), t)
         mean, variance = self._normal_part
-        normal = t * (mean + t * variance / 2)
-        if self._shared_variance and jnp.ndim(t) == 0:
-            widening = 1 + 4 * t * self.value("z_var")
-            return normal - self._quadratic(t / widening, jnp.log(widening).sum() / 2)
-        return normal + _distance_cumulant(t, *self._by_dimension)
+        return t * (mean + t * variance / 2) + _distance_cumulant(t, *self._by_dimension)
 
     def average(self, function: Callable[[Array], Array], *, points: int = 12, t: Any = 0) -> Array:
         """E function(η), by Gauss-Hermite quadrature.
@@ -113,12 +117,26 @@ class Dyad:
         return reduce(add, (w * function(mean + slope * x - bend * (x * x - 1)) for x, w in pairs))
 
     @cached_property
+    def _shift(self) -> list[tuple[Any, Any]]:
+        return [shift(self) for shift in self._shifts]
+
+    def _with_shift(self, value: Array, t: Any = None) -> Array:
+        """Add the terms' share of the mean or, given `t`, of the cumulant."""
+        for mean, variance in self._shift:
+            value = value + mean if t is None else value + t * (mean + t * variance / 2)
+        return value
+
+    @cached_property
     def _normal_part(self) -> tuple[Array, Array]:
-        mean, variance = self.value("alpha_mean"), self.value("alpha_var")
-        for shift in self._shifts:
-            more_mean, more_variance = shift(self)
-            mean, variance = mean + more_mean, variance + more_variance
-        return mean, variance
+        parts = [(self.value("alpha_mean"), self.value("alpha_var")), *self._shift]
+        means, variances = zip(*parts, strict=True)
+        return reduce(add, means), reduce(add, variances)
+
+    def _everywhere(self, scalar: Array) -> Array:
+        if not self._tile:
+            return scalar
+        rows, columns = (end["z_mean"].shape[-1] for end in self._ends[:2])
+        return spread(jnp.full(rows, scalar), -1, columns)
 
     @cached_property
     def _by_dimension(self) -> tuple[list[Array], list[Array]]:
@@ -133,34 +151,56 @@ class Dyad:
 
         squares = [d * d for d in sums(source["z_mean"], -target["z_mean"])]
         if self._shared_variance:
-            return squares, list(2 * common["z_var"])
+            return squares, [self._everywhere(2 * v) for v in common["z_var"]]
         return squares, sums(source["z_var"], target["z_var"])
 
-    def _quadratic(self, weights: Array, offset: Array) -> Array:
-        """offset + Σ weights · d². In a tile this is one matrix product of augmented rows."""
+    @cached_property
+    def _mean_factors(self) -> tuple[Array, Array]:
+        offset = self._ends.common["alpha_mean"]
+        if self._shared_variance:
+            return self._factors(1, offset - 2 * self._ends.common["z_var"].sum(), 0)
+        left, right = (end["z_var"].sum(axis=0, keepdims=True) for end in self._ends[:2])
+        return self._factors(1, offset - left, -right)
+
+    def _factors(self, weights: Any, left_offset: Any, right_offset: Any) -> tuple[Array, Array]:
+        """Augmented columns whose inner products are the two offsets less Σ weights · d²."""
         left, right = self._ends.source["z_mean"], self._ends.target["z_mean"]
-        weights = weights[:, None]
-        if not self._tile:
-            return offset + (weights * (left - right) ** 2).sum(axis=0)
         # The product subtracts squared lengths, so measure them from inside the tile.
         origin = jax.lax.stop_gradient(left[:, :1])
         left, right = left - origin, right - origin
-        left_length = (weights * left**2).sum(axis=0, keepdims=True) + offset
-        right_length = (weights * right**2).sum(axis=0, keepdims=True)
-        return einsum(
-            "ki,kj->ij",
-            jnp.concatenate([-2 * weights * left, left_length, jnp.ones_like(left_length)]),
-            jnp.concatenate([right, jnp.ones_like(right_length), right_length]),
+        left_rest = left_offset - (weights * left * left).sum(axis=0, keepdims=True)
+        right_rest = right_offset - (weights * right * right).sum(axis=0, keepdims=True)
+        return (
+            jnp.concatenate([2 * weights * left, left_rest, jnp.ones_like(left_rest)]),
+            jnp.concatenate([right, jnp.ones_like(right_rest), right_rest]),
         )
 
 
 def _distance_cumulant(t: Any, squares: list[Array], variances: list[Array]) -> Array:
-    """log E exp(−t ‖z_i − z_j‖²), with one logarithm and one division for up to five dimensions."""
-    total = 0.0
-    for first in range(0, len(squares), 5):
-        widenings = [1 + 2 * t * v for v in variances[first : first + 5]]
-        numerator, product = squares[first], widenings[0]
-        for square, widening in zip(squares[first + 1 :], widenings[1:], strict=False):
-            numerator, product = numerator * widening + square * product, product * widening
-        total = total - jnp.log(product) / 2 - t * numerator / product
-    return total
+    """log E exp(−t ‖z_i − z_j‖²), with one logarithm for up to ten dimensions."""
+    groups = [slice(first, first + 10) for first in range(0, len(squares), 10)]
+    return reduce(add, (_group_cumulant(t, squares[at], variances[at]) for at in groups))
+
+
+def _group_forward(t: Any, squares: list[Array], variances: list[Array]) -> tuple[Array, Any]:
+    widenings = [1 + 2 * t * v for v in variances]
+    narrowings = [1 / w for w in widenings]
+    narrowed = reduce(add, map(mul, squares, narrowings))
+    return -jnp.log(reduce(mul, widenings)) / 2 - t * narrowed, narrowings
+
+
+@jax.custom_jvp
+def _group_cumulant(t: Any, squares: list[Array], variances: list[Array]) -> Array:
+    return _group_forward(t, squares, variances)[0]
+
+
+@_group_cumulant.defjvp
+def _group_cumulant_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The same derivative as autodiff's, without its chain of divisions through the product."""
+    t, squares, variances = primals
+    value, narrowings = _group_forward(*primals)
+    by_t, tangent = 0.0, 0.0
+    for d, v, r, d_dot, v_dot in zip(squares, variances, narrowings, *tangents[1:], strict=True):
+        by_t -= r * (v + d * r)
+        tangent -= t * r * d_dot + t * r * (1 - 2 * t * r * d) * v_dot
+    return value, tangent + by_t * tangents[0]

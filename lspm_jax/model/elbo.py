@@ -26,15 +26,18 @@ def elbo(params: Params, data: Data, model: Model) -> Array:
     `jit`, `grad`, `jvp` and `vmap` all work on it. It computes in the precision of `params`.
     """
     params, data = conform(params, data, model)
-    kl = normal_kl(
-        params.alpha_mean, params.alpha_var, float(model.alpha_prior_mean), float(model.alpha_prior_sd)
-    )
-    for component in components(data, model):
-        kl += jnp.sum(component.kl(params, data))
-    return log_likelihood(params, data, model.bound) - kl
+    return log_likelihood(params, data, model.bound) - total_kl(params, data, model)
 
 
 jitted_elbo = jax.jit(elbo)
+
+
+def total_kl(params: Params, data: Data, model: Model) -> Array:
+    prior = float(model.alpha_prior_mean), float(model.alpha_prior_sd)
+    kl = normal_kl(params.alpha_mean, params.alpha_var, *prior)
+    for component in components(data, model):
+        kl += jnp.sum(component.kl(params, data))
+    return kl
 
 
 def log_likelihood(params: Params, data: Data, bound: Bound) -> Array:
@@ -66,6 +69,9 @@ def update(params: Params, data: Data, model: Model) -> Params:
     for component in components(data, model):
         params = component.update(params, data)
     return map_nodes(lambda rows: rows[:n], params, data.layout)
+
+
+jitted_update = jax.jit(update)
 
 
 def components(data: Data, model: Model) -> tuple[Component, ...]:

@@ -10,7 +10,7 @@ from jax import Array
 
 from lspm_jax.model.component import Component
 from lspm_jax.model.dyad import Dyad
-from lspm_jax.model.numerics import softplus
+from lspm_jax.model.numerics import junction, rsqrt, softplus, tile_sum
 from lspm_jax.network import InputError, Network
 
 # "exact" is for dyads without variance, such as a draw of MCMC.
@@ -90,8 +90,12 @@ class ExponentialFamily(Family):
 
     def _total(self, y: Any, count: Any, dyad: Dyad, bound: Bound) -> Array:
         """The sum of f over `count` responses that add up to `y`."""
-        without_edges = -count * self._partition(dyad, bound)
-        return without_edges if isinstance(y, int) and y == 0 else y * dyad.mean + without_edges
+        partition = self._partition(dyad, bound)
+        if isinstance(y, int):
+            return -count * partition
+        if bound == "tilted":  # E η is at hand
+            return y * dyad.mean - count * partition
+        return dyad.weighted_mean(y) - tile_sum(count * partition)
 
     def _gain(self, y: Array, dyad: Dyad, bound: Bound) -> Array:
         return y * dyad.mean
@@ -135,12 +139,11 @@ def _tilt(dyad: Dyad) -> Array:
     the moments and take tanh(x/2) ≈ x / (c + |x|), which leaves a quadratic. For far pairs a then
     falls as fast as e^K(1), so the bound tends to Jensen's, which is tight there.
     """
-    mean, variance, distance = dyad.mean, dyad.variance, dyad.squared_distance
-    u = variance * distance / (2 * distance + variance + 1e-12)
-    size = jnp.abs(mean)
-    b = size - u - 1.5
-    a = jax.nn.sigmoid(3 * mean / jnp.maximum(jnp.sqrt(b * b + 6 * size) - b, 1e-2))
-    return a * jax.lax.rsqrt(1 + 6 * a * a * dyad.variance_norm)  # keeps 2aV below 0.82
+    mean = dyad.mean
+    damping = 1 + 0.02 * mean * mean
+    x = mean * damping * rsqrt(damping * (damping + 0.4 * dyad.variance))
+    inverse = 1 + jnp.exp(-jnp.maximum(x, -20))
+    return junction(rsqrt(inverse * inverse + 6 * dyad.variance_norm))
 
 
 @dataclass(frozen=True)

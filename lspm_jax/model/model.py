@@ -51,7 +51,9 @@ class Model:
                 f"family must be 'bernoulli', 'poisson' or a Family instance, not {self.family!r}."
             )
         if not isinstance(self.prior, Prior):
-            raise InputError(f"prior must be an instance like ShrinkagePrior(), not {self.prior!r}.")
+            raise InputError(
+                f"prior must be an instance like ShrinkagePrior(), not {self.prior!r}."
+            )
         if self.bound not in ("jensen", "tilted"):
             raise InputError(f"bound must be 'jensen' or 'tilted', not {self.bound!r}.")
         if self.node_effects not in (True, False):

@@ -72,5 +72,3 @@ class SenderReceiver(Sociality):
 
     roles = ("sender", "receiver")
     symmetric = False
-
-

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 # GPUs multiply float32 as TF32 unless asked, which ruins a squared distance made by a product.
-einsum = partial(jnp.einsum, precision=jax.lax.Precision.HIGHEST)
+matmul = partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
 
 
 @jax.custom_jvp
@@ -33,26 +33,71 @@ def _softplus_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
     return value, slope * tangents[0]
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(1, 2))
-def spread(values: Array, axis: int, length: int) -> Array:
-    """Repeat (..., k) values along a new `axis` (-1 or -2) of a tile.
-
-    The derivative is written as a product with ones, so that the backward pass is a matrix product
-    and not a reduction, which is several times slower on a CPU.
-    """
+def _spread(values: Array, axis: int, length: int) -> Array:
+    """Repeat (..., k) values along a new `axis` (-1 or -2) of a tile."""
     column = jnp.expand_dims(values, axis)
     shape = list(column.shape)
     shape[axis] = length
     return jnp.broadcast_to(column, shape)
 
 
-@spread.defjvp
-def _spread_jvp(
-    axis: int, length: int, primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[Array, Array]:
-    pattern = "...i,j->...ij" if axis == -1 else "...j,i->...ij"
-    ones = jnp.ones(length, primals[0].dtype)
-    return spread(primals[0], axis, length), einsum(pattern, tangents[0], ones)
+def _spread_backward(axis: int, length: int, values: Array, cotangent: Array) -> tuple[Array]:
+    # Ones that depend on `values` are batched along with them, so no tile is ever transposed.
+    ones = jnp.repeat(values[..., :1] * 0 + 1, length, axis=-1)
+    if axis == -1:
+        return (matmul(cotangent, ones[..., None])[..., 0],)
+    return (matmul(ones[..., None, :], cotangent)[..., 0, :],)
+
+
+spread = jax.custom_vjp(_spread, nondiff_argnums=(1, 2))
+spread.defvjp(lambda values, *rest: (_spread(values, *rest), values), _spread_backward)
+
+
+def _inner(left: Array, right: Array) -> Array:
+    """The (r, c) tile of inner products between the columns of (k, r) and (k, c) arrays."""
+    return matmul(left.T, right)
+
+
+def _inner_backward(operands: tuple[Array, Array], cotangent: Array) -> tuple[Array, Array]:
+    left, right = operands
+    return matmul(cotangent, right.T).T, matmul(left, cotangent)
+
+
+inner = jax.custom_vjp(_inner)
+inner.defvjp(lambda *operands: (_inner(*operands), operands), _inner_backward)
+
+
+def _tile_sum(values: Array) -> Array:
+    """The sum of a tile or a list."""
+    if values.ndim < 2:
+        return values.sum()
+    return matmul(values, jnp.ones(values.shape[-1], values.dtype)).sum()
+
+
+tile_sum = jax.custom_vjp(_tile_sum)
+tile_sum.defvjp(lambda x: (_tile_sum(x), x), lambda x, g: (jnp.broadcast_to(g, x.shape),))
+
+
+@jax.custom_jvp
+def rsqrt(x: Array) -> Array:
+    """1 / √x, with a derivative that needs no division."""
+    return jax.lax.rsqrt(x)
+
+
+rsqrt.defjvps(lambda tangent, value, _: tangent * (-0.5 * value * value * value))
+
+
+@jax.custom_vjp
+def junction(x: Array) -> Array:
+    """x itself. XLA works out the gradient that flows back through here once, and stores it.
+
+    Otherwise XLA repeats a chain of cheap operations in every loop that needs its result, and a
+    tile has two such loops for each dimension. It never repeats a division.
+    """
+    return x
+
+
+junction.defvjp(lambda x: (x, None), lambda _, g: (g / (g * 0 + 1),))
 
 
 def normal_kl(mean: Any, variance: Any, prior_mean: Any, prior_sd: Any) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from lspm_jax.model.dyad import Dyad, Ends, Shift, Values
+from lspm_jax.model.numerics import tile_sum
 from lspm_jax.model.pairs import Batch, DyadList, Tiles
 
 DyadTerm = Callable[[Any, Array, Dyad], Array]  # (y, count, dyad) -> one value for each dyad
@@ -77,7 +78,7 @@ def _sweep(
         def of(ends: Array, y: Any, count: Array, entries: Values) -> Array:
             source, target = (_unpack(end, plan) for end in jnp.unstack(ends))
             dyad = Dyad(Ends(source, target, {**common, **entries}), plan.shifts, tile=tile)
-            return plan.term(0 if y is None else y, count, dyad).sum()
+            return tile_sum(plan.term(0 if y is None else y, count, dyad))
 
         if tile:
             return jax.vmap(of, in_axes=(1, 0, 0, 0))(ends, y, count, entries).sum()
@@ -122,9 +123,7 @@ def _unpack(features: Array, plan: _Plan) -> Values:
     """Name the rows of a (features, nodes) array."""
     sizes = [int(np.prod(shape)) for _, shape, _ in plan.columns]
     values = {}
-    for (name, shape, free), rows in zip(
-        plan.columns, jax.lax.split(features, sizes), strict=True
-    ):
+    for (name, shape, free), rows in zip(plan.columns, jax.lax.split(features, sizes), strict=True):
         rows = rows.reshape(*shape, -1)
         values[name] = rows if free else jax.lax.stop_gradient(rows)
     return values

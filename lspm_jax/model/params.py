@@ -84,6 +84,37 @@ def pad_rows(values: Any, size: int) -> Any:
     return library.pad(values, widths, mode="edge")
 
 
+def normal_names(layout: Layout) -> list[str]:
+    """Every x for which `x_mean` and `x_var` are parameters."""
+    names = [name for name, kind in layout if not kind.analytic]
+    stems = [name.removesuffix("_mean") for name in names if name.endswith("_mean")]
+    return ["z", "alpha", *(stem for stem in stems if f"{stem}_var" in names)]
+
+
+def by_name(params: Params) -> dict[str, Any]:
+    return {**params._asdict(), **params.extra}
+
+
+def with_values(params: Params, values: dict[str, Any]) -> Params:
+    """`params` with some values replaced, whether they are fields or in `extra`."""
+    core = {name: x for name, x in values.items() if name in Params._fields}
+    extra = {name: x for name, x in values.items() if name not in core}
+    return params._replace(**core, extra={**params.extra, **extra})
+
+
+def at_point(params: Params, point: dict[str, Any], layout: Layout) -> Params:
+    """A q with all its mass at `point`, which names the positions `z` and each normal by its stem."""
+    values, normals = {}, normal_names(layout)
+    for name, x in point.items():
+        if name in normals:
+            library = np if isinstance(x, np.ndarray | np.generic) else jnp
+            values[f"{name}_mean"] = x
+            values[f"{name}_var"] = library.zeros_like(x[0] if name == "z" else x)
+        else:
+            values[name] = x
+    return with_values(params, values)
+
+
 def signal_share(params: Params) -> Float[np.ndarray, " p"]:
     """var(m) / (var(m) + mean s) by dimension. A dimension is effective above one half."""
     signal = np.var(np.asarray(params.z_mean, np.float64), axis=0)

@@ -11,7 +11,7 @@ from lspm_jax.model.data import Data
 from lspm_jax.model.families import ExponentialFamily
 from lspm_jax.model.model import Model
 from lspm_jax.model.pairs import Shape, Tiles, bucket, exact_tiles, list_dyads, with_responses
-from lspm_jax.model.params import pad_rows
+from lspm_jax.model.params import Layout, pad_rows
 from lspm_jax.network import InputError, Network
 
 SMALL = 256
@@ -28,8 +28,6 @@ def build_data(
     """The arrays that `elbo` reads. Without `make_tiles` the sum over pairs is exact."""
     family, components = model.likelihood, model.components(net.directed)
     y = np.asarray(family.responses(net), float)
-    inputs = _gather(components, "inputs", net)
-    parameters = _gather(components, "parameters", net)
     size = net.n_nodes
     if pad and all(component.masks_padding for component in components):
         size = max(SMALL, bucket(size))
@@ -50,15 +48,24 @@ def build_data(
         Data(
             real=(np.arange(size) < net.n_nodes).astype(float),
             degree=np.bincount(net.edges.ravel(), np.repeat(np.abs(y), 2), size).astype(float),
-            inputs={name: _padded(name, x, net, size) for name, x in inputs.items()},
+            inputs={name: _padded(name, x, net, size) for name, x in inputs_of(net, model).items()},
             pairs=with_responses(tiles, net, y) if carried else tiles,
             edges=None if carried else list_dyads(net.edges, y),
             missing=None if carried or not net.n_missing else list_dyads(net.missing),
             constant=np.array(family._constant(y)),
-            layout=tuple(parameters.items()),
+            layout=layout_of(net, model),
             structure=(family, *model.all_terms(net.directed)),
         )
     )
+
+
+def inputs_of(net: Network, model: Model) -> dict[str, np.ndarray]:
+    inputs = _gather(model.components(net.directed), "inputs", net)
+    return {name: np.asarray(values, float) for name, values in inputs.items()}
+
+
+def layout_of(net: Network, model: Model) -> Layout:
+    return tuple(_gather(model.components(net.directed), "parameters", net).items())
 
 
 def _shape(net: Network, size: int, ordered: bool) -> Shape:
@@ -84,8 +91,7 @@ def _gather(components: tuple[Component, ...], method: str, net: Network) -> dic
     return gathered
 
 
-def _padded(name: str, values: Any, net: Network, size: int) -> np.ndarray:
-    values = np.asarray(values, float)
+def _padded(name: str, values: np.ndarray, net: Network, size: int) -> np.ndarray:
     if values.shape != (net.n_nodes,) * values.ndim or values.ndim > 2:
         raise InputError(
             f"The input {name!r} has shape {values.shape}. It must be a scalar, or have"

@@ -110,7 +110,9 @@ class ShrinkagePrior(Prior):
         from numpyro.distributions import Normal
 
         sd = self._sample_sd(n_dims)
-        return {"z": numpyro.sample("z", Normal(0.0, sd).expand((len(data.real), n_dims)).to_event(2))}
+        return {
+            "z": numpyro.sample("z", Normal(0.0, sd).expand((len(data.real), n_dims)).to_event(2))
+        }
 
     def start_sites(self, params: Params) -> dict[str, Any]:
         delta = np.asarray(self.shrinkage(params))

@@ -1,0 +1,174 @@
+"""`fit`, and the pieces under it for those who want to own the loop."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import jax
+import numpy as np
+import optax
+
+from lspm_jax.inference import search, variational
+from lspm_jax.inference.checkpoint import open_checkpoint
+from lspm_jax.inference.climb import Climber
+from lspm_jax.inference.devices import Hardware
+from lspm_jax.inference.exact_model import exact_model
+from lspm_jax.inference.options import Options, Sampling, require_integer
+from lspm_jax.inference.problem import FIRST_DIMS, Problem, set_up
+from lspm_jax.inference.progress import Reporter, reporter
+from lspm_jax.inference.solution import Solution
+from lspm_jax.model.data import Data
+from lspm_jax.model.elbo import jitted_elbo, jitted_update
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params
+from lspm_jax.model.prepare import build_data
+from lspm_jax.network import InputError, Network, as_network, read_network
+from lspm_jax.results.fit import Fit, fit_from
+
+elbo = jitted_elbo
+
+
+class FitWarning(UserWarning):
+    """A fit finished, but something about it needs attention. See also `Fit.warnings`."""
+
+
+class FitInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a fit. `fit` holds the work so far, marked as not converged."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__("The fit was interrupted. This exception's .fit holds the work so far.")
+        self.fit = fit
+
+
+def fit(
+    net: Any,
+    model: Model | None = None,
+    *,
+    method: Literal["vi", "paper", "mcmc"] = "vi",
+    max_dim: int | None = None,
+    restarts: int = 10,
+    refine: bool = True,
+    seed: int = 0,
+    progress: bool | Reporter | None = None,
+    pairs: Literal["auto", "exact", "near", "sampled"] = "auto",
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+    sampling: Sampling | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    devices: Sequence[Any] | None = None,
+    memory_gb: float = 2.0,
+) -> Fit:
+    """Find where each node sits, how many dimensions that takes, and how sure we can be.
+
+    Args:
+        net: a path, or anything that `as_network` takes.
+        model: by default binary edges under the shrinkage prior.
+        method: "vi"; "paper" for the paper's own schedule; "mcmc" for NUTS on the exact model.
+        max_dim: the most dimensions to try. None starts at 5 and grows to at most 20. With a prior
+            that does not shrink it is the fixed dimension, and None is 2.
+        restarts: how many starts the search makes.
+        refine: go on from the best restart under the tilted bound, with a variance for each node.
+        seed: the same seed gives the same fit on the same machine.
+        progress: show a bar (None: if stderr is a terminal), or a function that takes `Progress`.
+        pairs: how to sum over pairs. "auto" is exact up to 3,000 nodes, and above that keeps the
+            "near" pairs of a spatial network and "sampled" ones of any other.
+        optimizer: an optax optimiser to use in place of L-BFGS.
+        max_steps: the limit for each stage.
+        sampling: the chains and draws of `method="mcmc"`.
+        checkpoint: a file that keeps the work so far. The same call resumes from it.
+        devices: the JAX devices to spread the work over. By default all, on every host.
+        memory_gb: what the restarts may take at one time on a device.
+
+    >>> import lspm_jax as lspm
+    >>> net, truth = lspm.simulate(100, seed=1)
+    >>> lspm.fit(net).n_dims
+    2
+    """
+    options = Options(
+        method=method,
+        max_dim=max_dim,
+        restarts=restarts,
+        refine=refine,
+        seed=seed,
+        progress=progress,
+        pairs=pairs,
+        optimizer=optimizer,
+        max_steps=max_steps,
+        sampling=sampling,
+        checkpoint=checkpoint,
+        devices=devices,
+        memory_gb=memory_gb,
+    )
+    with reporter(progress) as report:
+        problem = pose(net, model, options, report)
+        try:
+            solution = solve(problem)
+        finally:
+            if problem.climber.checkpoint is not None:
+                problem.climber.checkpoint.write()
+    result = fit_from(solution, problem.net, method)
+    if problem.climber.interrupted:
+        raise FitInterrupted(result)
+    for message in result.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return result
+
+
+def prepare(net: Any, model: Model | None = None) -> Data:
+    """The arrays on the device that `elbo` and `step` read. The sum over pairs is exact."""
+    return build_data(*resolve(net, model))
+
+
+def start(
+    net: Any,
+    model: Model | None = None,
+    *,
+    max_dim: int | None = None,
+    restarts: int | None = None,
+    seed: int = 0,
+) -> Params:
+    """Where `fit` would begin: scaled path lengths plus noise, with q(δ) updated to match.
+
+    With `restarts`, every array gains a leading axis of that length, ready for `vmap`.
+    """
+    count = 1 if restarts is None else restarts
+    problem = pose(net, model, Options(max_dim=max_dim, restarts=count, seed=seed, pairs="exact"))
+    points = search.starts(problem, search.first_dims(problem), count)
+    points = [problem.unpadded(jitted_update(x, problem.data, problem.model)) for x in points]
+    if restarts is None:
+        return points[0]
+    return jax.tree.map(lambda *x: jax.numpy.asarray(np.stack(x)), *points)
+
+
+def numpyro_model(
+    net: Any, model: Model | None = None, *, n_dims: int = FIRST_DIMS
+) -> Callable[[], None]:
+    """The exact model as a NumPyro program without arguments. Its main sites are alpha and z."""
+    require_integer("n_dims", n_dims, 1)
+    return exact_model(*resolve(net, model), n_dims)
+
+
+def resolve(net: Any, model: Model | None) -> tuple[Network, Model]:
+    if not isinstance(model, Model | None):
+        raise InputError(f"model must be an lspm.Model or None, not {model!r}.")
+    is_path = isinstance(net, str | os.PathLike)
+    return read_network(net) if is_path else as_network(net), model or Model()
+
+
+def pose(
+    net: Any, model: Model | None, options: Options, report: Reporter = lambda _: None
+) -> Problem:
+    net, model = resolve(net, model)
+    problem = set_up(model, options, Climber(net, Hardware(options.devices), options.seed, report))
+    if options.checkpoint is not None:
+        problem.climber.checkpoint = open_checkpoint(options, net, model, problem.data)
+    return problem
+
+
+def solve(problem: Problem) -> Solution:
+    if problem.options.method == "vi":
+        return variational.solve(problem)
+    from lspm_jax.inference import mcmc, paper
+
+    return (mcmc if problem.options.method == "mcmc" else paper).solve(problem)

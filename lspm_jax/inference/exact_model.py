@@ -1,0 +1,73 @@
+"""The exact model, for NumPyro."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from lspm_jax.model.component import Component
+from lspm_jax.model.data import Data
+from lspm_jax.model.elbo import components, log_likelihood
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params, at_point, by_name, normal_names, with_values
+from lspm_jax.model.prepare import build_data
+from lspm_jax.network import InputError, Network
+
+
+def exact_model(net: Network, model: Model, n_dims: int) -> Callable[[], None]:
+    """A NumPyro model whose likelihood is the ELBO's own sum over tiles, at zero variance."""
+    import numpyro
+    from numpyro.distributions import Normal
+
+    data = build_data(net, model, pad=False)
+
+    def program() -> None:
+        point = {
+            "alpha": numpyro.sample("alpha", Normal(model.alpha_prior_mean, model.alpha_prior_sd))
+        }
+        penalised = []
+        for component in components(data, model):
+            sites = component.sample_sites(data, n_dims)
+            if sites is None:
+                sites = _flat_sites(component, net, data, n_dims, component is model.prior)
+                penalised.append(component)
+            point.update(sites)
+        nothing = jnp.zeros(0)
+        params = at_point(Params(None, None, None, None, nothing, nothing), point, data.layout)
+        numpyro.factor("edges", log_likelihood(params, data, "exact"))
+        # As q narrows to a point, its KL tends to −log prior plus a constant.
+        values = by_name(params)
+        variances = [f"{name}_var" for name in normal_names(data.layout)]
+        narrow = with_values(params, {name: values[name] + 1e-6 for name in variances})
+        for index, component in enumerate(penalised):
+            if type(component).kl is not Component.kl:
+                numpyro.factor(f"prior_{index}", -jnp.sum(component.kl(narrow, data)))
+
+    return program
+
+
+def _flat_sites(
+    component: Component, net: Network, data: Data, n_dims: int, owns_positions: bool
+) -> dict[str, Any]:
+    """A site with a flat prior for each parameter that `component` declares."""
+    import numpyro
+    from numpyro.distributions import ImproperUniform, constraints
+
+    wanted = {"z": ((net.n_nodes, n_dims), False)} if owns_positions else {}
+    normals = normal_names(data.layout)
+    for name, kind in component.parameters(net).items():
+        shape = (net.n_nodes,) * kind.per_node + np.shape(kind.start)
+        stem = name.removesuffix("_mean").removesuffix("_var")
+        if kind.analytic:
+            raise InputError(
+                f"method='mcmc' cannot sample the analytic parameter {name!r}."
+                f" Define sample_sites on {type(component).__name__}."
+            )
+        wanted[stem if stem in normals else name] = shape, kind.positive and stem not in normals
+    return {
+        name: numpyro.sample(
+            name, ImproperUniform(constraints.positive if positive else constraints.real, (), shape)
+        )
+        for name, (shape, positive) in wanted.items()
+    }

@@ -1,0 +1,196 @@
+"""NUTS on the exact model, started from the variational fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from lspm_jax.inference import variational
+from lspm_jax.inference.dimensions import select
+from lspm_jax.inference.exact_model import exact_model
+from lspm_jax.inference.options import Sampling
+from lspm_jax.inference.problem import FIRST_DIMS, Problem
+from lspm_jax.inference.procrustes import procrustes_align
+from lspm_jax.inference.progress import Progress
+from lspm_jax.inference.solution import Solution
+from lspm_jax.inference.start import as_floats
+from lspm_jax.model.elbo import components, jitted_elbo, jitted_update
+from lspm_jax.model.params import Params, by_name, normal_names, with_values
+
+_WATCHED_PAIRS = 100
+_WORST_R_HAT, _LEAST_DRAWS = 1.05, 100
+
+
+def solve(problem: Problem) -> Solution:
+    start = variational.solve(problem, sds=False)
+    if problem.climber.interrupted:
+        raise KeyboardInterrupt
+    params = _widened(start.params, problem)
+    draws = _sample(params, problem)
+    draws["z"] = _aligned(draws["z"], params.z_mean)
+    summary = _summarise(draws, params, problem)
+    n_dims = draws["z"].shape[-1]
+    effective = np.ones(n_dims, bool)
+    if problem.model.prior.shrinks:
+        draws["n_dims"] = count_dimensions(draws["z"])
+        effective = np.arange(n_dims) < np.bincount(draws["n_dims"].ravel()).argmax()
+    diagnostics = _diagnose(draws, list(start.sds), problem.rng)
+    warnings = _warnings(diagnostics)
+    converged = not warnings
+    if problem.model.prior.shrinks and effective.all():
+        warnings.append(f"All {n_dims} dimensions that were sampled are effective. Raise max_dim.")
+    return replace(
+        start,
+        params=summary,
+        elbo=float(jitted_elbo(summary, problem.data, start.model)),
+        converged=converged,
+        effective=effective,
+        sds={name: float(draws[name].std()) for name in start.sds},
+        refinements=[],
+        draws=draws,
+        diagnostics=diagnostics,
+        warnings=warnings,
+    )
+
+
+def count_dimensions(positions: np.ndarray) -> np.ndarray:
+    """For each aligned draw, the axes along which it shares over half its variance with the mean.
+
+    This is the variational rule, draw by draw: that squared correlation estimates the share of an
+    axis that is signal.
+    """
+    mean = positions.mean(axis=(0, 1))
+    shared = (positions * mean).sum(axis=2) ** 2
+    return (shared > (positions**2).sum(axis=2) * (mean**2).sum(axis=0) / 2).sum(axis=2)
+
+
+def _widened(params: Params, problem: Problem) -> Params:
+    """Add faint dimensions, so that the sampler and not its start decides how many are needed."""
+    n, p = params.z_mean.shape
+    params = params._replace(z_var=np.broadcast_to(params.z_var, (n, p)))
+    if problem.model.prior.shrinks:
+        wanted = min(problem.options.max_dim or max(FIRST_DIMS, p + 2), problem.most_dims)
+        params = select(params, np.minimum(np.arange(wanted), p - 1))
+        params.z_mean[:, p:], params.z_var[:, p:] = 0, 0.03
+    return jax.device_get(jitted_update(as_floats(params), problem.data, problem.model))
+
+
+def _sample(params: Params, problem: Problem) -> dict[str, np.ndarray]:
+    from numpyro.handlers import seed, substitute, trace
+    from numpyro.infer import MCMC, NUTS, init_to_value
+    from numpyro.infer.util import unconstrain_fn
+
+    settings = problem.options.sampling or Sampling()
+    program = exact_model(problem.net, problem.model, params.z_mean.shape[1])
+    values = by_name(params)
+
+    def start_of_chain() -> dict[str, Any]:
+        """A draw from q, so that chains begin apart."""
+        point = dict(params.extra)
+        for component in components(problem.data, problem.model):
+            point.update(component.start_sites(params))
+        for name in normal_names(problem.data.layout):
+            mean, variance = values[f"{name}_mean"], values[f"{name}_var"]
+            point[name] = mean + variance**0.5 * problem.rng.normal(size=np.shape(mean))
+        return {name: np.asarray(x, params.z_mean.dtype) for name, x in point.items()}
+
+    def unconstrained(point: dict[str, Any]) -> dict[str, Any]:
+        sites = trace(substitute(seed(program, 0), point)).get_trace()
+        free = {
+            k: x["value"]
+            for k, x in sites.items()
+            if x["type"] == "sample" and not x["is_observed"]
+        }
+        return unconstrain_fn(program, (), {}, free)
+
+    points = jax.tree.map(
+        lambda *x: np.stack(x), *(start_of_chain() for _ in range(settings.chains))
+    )
+    starts = jax.jit(jax.vmap(unconstrained))(points)
+    first = jax.tree.map(lambda x: x[0], points)
+    parallel = (
+        1 < settings.chains <= len(problem.climber.hardware.devices) == jax.local_device_count()
+    )
+    sampler = MCMC(
+        NUTS(
+            program,
+            target_accept_prob=settings.target_accept,
+            init_strategy=init_to_value(values=first),
+        ),
+        num_warmup=settings.warmup,
+        num_samples=settings.draws,
+        num_chains=settings.chains,
+        chain_method="parallel" if parallel else "vectorized",
+        progress_bar=False,
+    )
+    problem.climber.report(Progress("sampling", 0, settings.warmup + settings.draws, np.nan))
+    sampler.run(
+        jax.random.key(problem.options.seed),
+        init_params=starts if settings.chains > 1 else jax.tree.map(lambda x: x[0], starts),
+        extra_fields=("diverging", "potential_energy"),
+    )
+    found = {
+        **sampler.get_samples(group_by_chain=True),
+        **sampler.get_extra_fields(group_by_chain=True),
+    }
+    return {name: np.array(x) for name, x in found.items()}
+
+
+def _aligned(positions: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Align every draw to the mean of the aligned draws, and turn all to its principal axes."""
+    flat = positions.reshape(-1, *positions.shape[2:])
+    for _ in range(3):
+        flat = np.stack([procrustes_align(draw, reference - reference.mean(0)) for draw in flat])
+        reference = flat.mean(axis=0)
+    axes = np.linalg.eigh(reference.T @ reference)[1][:, ::-1]
+    return (flat @ axes).reshape(positions.shape).astype(positions.dtype)
+
+
+def _summarise(draws: dict[str, np.ndarray], params: Params, problem: Problem) -> Params:
+    """The q that has the draws' means and variances."""
+    values = {name: draws[name].mean(axis=(0, 1)) for name in params.extra if name in draws}
+    for name in normal_names(problem.data.layout):
+        values[f"{name}_mean"] = draws[name].mean(axis=(0, 1))
+        values[f"{name}_var"] = np.maximum(draws[name].var(axis=(0, 1)), 1e-12)
+    params = as_floats(with_values(params, values))
+    for _ in range(20):  # memberships take some passes to settle
+        params = jitted_update(params, problem.data, problem.model)
+    return jax.device_get(params)
+
+
+def _diagnose(
+    draws: dict[str, np.ndarray], scalars: list[str], rng: np.random.Generator
+) -> dict[str, float]:
+    """Split R-hat and effective size, at their worst over what a turn of the map leaves alone."""
+    from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+
+    n = draws["z"].shape[2]
+    first = rng.integers(n, size=_WATCHED_PAIRS)
+    second = (first + rng.integers(1, n, size=_WATCHED_PAIRS)) % n
+    distances = np.linalg.norm(draws["z"][:, :, first] - draws["z"][:, :, second], axis=-1)
+    watched = np.dstack([*(draws[name] for name in scalars), distances]).astype(float)
+    with np.errstate(all="ignore"):  # a chain that never moved has no variance
+        r_hat, size = split_gelman_rubin(watched), effective_sample_size(watched)
+    return {
+        "r_hat": float(np.nan_to_num(r_hat, nan=1e9, posinf=1e9).max()),
+        "effective_size": float(np.nan_to_num(size).min()),
+        "alpha_r_hat": float(np.nan_to_num(r_hat[0], nan=1e9, posinf=1e9)),
+        "alpha_effective_size": float(np.nan_to_num(size[0])),
+        "divergences": int(draws["diverging"].sum()),
+    }
+
+
+def _warnings(diagnostics: dict[str, float]) -> list[str]:
+    warnings = []
+    if diagnostics["divergences"]:
+        warnings.append(
+            f"{diagnostics['divergences']} draws ended in a divergence, so the sampler may have"
+            " missed part of the posterior. Raise target_accept."
+        )
+    if diagnostics["r_hat"] > _WORST_R_HAT or diagnostics["effective_size"] < _LEAST_DRAWS:
+        warnings.append(
+            f"The chains have not converged: R-hat reaches {diagnostics['r_hat']:.2f}, and the least"
+            f" effective size is {diagnostics['effective_size']:.0f}. Take more draws."
+        )
+    return warnings

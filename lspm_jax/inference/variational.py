@@ -1,0 +1,113 @@
+"""The default method: search, refine, and measure the uncertainty."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from lspm_jax.inference.climb import Stage
+from lspm_jax.inference.nearby import CUT_OFF
+from lspm_jax.inference.problem import TILE_MAKERS, Problem
+from lspm_jax.inference.refine import refine
+from lspm_jax.inference.response import response_sds
+from lspm_jax.inference.runs import Run, Status, best_of
+from lspm_jax.inference.sampled import SampledTiles
+from lspm_jax.inference.search import search, search_stage
+from lspm_jax.inference.solution import Attempt, Solution
+from lspm_jax.model.data import Data
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params, by_name, is_effective
+from lspm_jax.model.prepare import build_data
+from lspm_jax.network import Network
+
+_ESTIMATES = 16  # samples of pairs behind the reported ELBO
+
+_PAIR_NOTES = {
+    "near": "The sum over pairs kept only near ones (pairs='near'). Each that it left out has an"
+    f" expected y below exp(−{CUT_OFF:g}).",
+    "sampled": "The sum over pairs was estimated from random blocks of nodes (pairs='sampled'), so"
+    " the ELBO is an estimate, and it did not choose the number of dimensions.",
+}
+
+
+def solve(problem: Problem, searched: list[Run] | None = None, *, sds: bool = True) -> Solution:
+    """Fit by variational inference. `searched` holds a first search that is already done."""
+    runs = search(problem, searched)
+    best, tried = best_of(runs), []
+    stage = search_stage(problem, best.params.z_mean.shape[1], len(runs))
+    if problem.options.refine and not problem.climber.interrupted:
+        best, tried, refinement = refine(problem, best)
+        stage = refinement if tried else stage
+    params = problem.unpadded(best.params)
+    names = ["alpha", *(term.coefficient for term in problem.model.covariate_terms)]
+    spread = {name: float(by_name(params)[f"{name}_var"]) ** 0.5 for name in names}
+    elbo, elbo_se = best.elbo, 0.0
+    with problem.climber.interruptible():
+        elbo, elbo_se = _final_elbo(problem, best, stage)
+        if sds and tried:
+            spread = response_sds(problem.climber, best, stage, names)
+
+    def attempts(runs: list[Run]) -> list[Attempt]:
+        return [Attempt(problem.unpadded(run.params), run.elbo, run.trace) for run in runs]
+
+    shrinks, pairs = problem.model.prior.shrinks, problem.data.pairs.name
+    effective = is_effective(params) if shrinks else np.ones(params.z_mean.shape[1], bool)
+    return Solution(
+        params=params,
+        model=stage.model,
+        elbo=elbo,
+        elbo_se=elbo_se,
+        converged=best.status == Status.CONVERGED and not problem.climber.interrupted,
+        effective=effective,
+        sds=spread,
+        restarts=attempts(runs),
+        refinements=attempts(tried),
+        pairs=pairs,
+        notes=[*([_PAIR_NOTES[pairs]] if pairs in _PAIR_NOTES else []), *problem.notes],
+        warnings=_warnings(problem, best, runs, int(effective.sum())),
+    )
+
+
+def data_for(net: Network, model: Model, params: Params, pairs: str) -> Data:
+    """The arrays on which the ELBO of `params` is the one that a fit reports."""
+    data = build_data(net, model, TILE_MAKERS[pairs])
+    tiles = data.pairs.follow(params, net, data.structure[1:])
+    if isinstance(tiles, SampledTiles):
+        seeds = np.arange(_ESTIMATES, dtype=np.uint32)
+        tiles = jax.device_put(tiles.pooled([data.redraw(seed, 0).pairs for seed in seeds]))
+    return replace(data, pairs=tiles)
+
+
+def _final_elbo(problem: Problem, run: Run, stage: Stage) -> tuple[float, float]:
+    """The ELBO and its standard error, on the pairs that `data_for` gives."""
+    if run.data.pairs.name == "exact":
+        return run.elbo, 0.0
+    seeds = range(_ESTIMATES if run.data.pairs.stochastic else 1)
+    stage = stage._replace(width=1)
+    elbos = [
+        problem.climber.probe([run.params], run.data, stage, seed)[0].trace[0] for seed in seeds
+    ]
+    error = np.std(elbos, ddof=1) / len(elbos) ** 0.5 if len(elbos) > 1 else 0.0
+    return float(np.mean(elbos, dtype=float)), float(error)
+
+
+def _warnings(problem: Problem, best: Run, runs: list[Run], n_dims: int) -> list[str]:
+    warnings = []
+    if problem.climber.interrupted:
+        warnings.append("The fit was interrupted, so it has not converged.")
+    elif best.status != Status.CONVERGED:
+        warnings.append(
+            f"The fit did not converge in {len(best.trace)} steps. Raise max_steps, and do not rely"
+            " on this result."
+        )
+    if failed := sum(run.status == Status.FAILED for run in runs):
+        warnings.append(f"{failed} of {len(runs)} restarts were not finite, and were left out.")
+    limit = problem.most_dims
+    if problem.data.pairs.stochastic:
+        limit = runs[0].params.z_mean.shape[1]
+    if problem.model.prior.shrinks and n_dims >= limit:
+        warnings.append(
+            f"All {limit} dimensions that max_dim allows are effective, so the network may need"
+            " more. Raise max_dim."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""What a user gets: the fit, predictions, checks, simulations and the saved file."""

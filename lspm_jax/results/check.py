@@ -1,0 +1,142 @@
+"""The posterior predictive check: networks drawn from the fit, beside the observed one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from lspm_jax.results.metrics import aupr, auroc
+from lspm_jax.results.posterior import Posterior
+from lspm_jax.results.statistics import agreement, describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_NODES = 1500
+_NEIGHBOURHOODS = 3
+
+
+class Comparison(NamedTuple):
+    """A statistic of the observed network, and of each drawn one along the first axis.
+
+    For a distribution, entry k counts the nodes or pairs whose value is k. Entry 0 of
+    "shortest_path" counts the pairs with no path.
+    """
+
+    observed: np.ndarray
+    replicated: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """What `Fit.check` found. Unobserved dyads are left out of every network alike.
+
+    Attributes:
+        statistics: accuracy, f1, hamming, density, transitivity and degree_sd; for counts also
+            mean_count and count_sd.
+        distributions: degree (or out_degree and in_degree), shared_partners and shortest_path;
+            for counts also count.
+        outcomes, predictions: y and its posterior mean, for each observed dyad that was checked.
+        nodes: the indices of the nodes that were checked: all, or 1,500 of a larger network.
+    """
+
+    statistics: dict[str, Comparison]
+    distributions: dict[str, Comparison]
+    outcomes: np.ndarray
+    predictions: np.ndarray
+    nodes: np.ndarray
+
+    @property
+    def auroc(self) -> float:
+        """On the dyads that were fitted, so it flatters. `cross_validate` does not."""
+        return auroc(self.outcomes, self.predictions)
+
+    @property
+    def aupr(self) -> float:
+        return aupr(self.outcomes, self.predictions)
+
+    @property
+    def misses_hubs(self) -> bool:
+        """Whether degrees spread over a tenth more than in the drawn networks, and beyond 97.5%."""
+        observed, replicated = self.statistics["degree_sd"]
+        return bool(observed > max(np.quantile(replicated, 0.975), 1.1 * replicated.mean()))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each statistic: observed, and the mean and central 95% of the drawn networks."""
+        import pandas as pd
+
+        rows = {
+            name: [float(observed), replicated.mean(), *np.quantile(replicated, [0.025, 0.975])]
+            for name, (observed, replicated) in self.statistics.items()
+        }
+        return pd.DataFrame.from_dict(rows, "index", columns=["observed", "mean", "low", "high"])
+
+    def __repr__(self) -> str:
+        draws = len(self.statistics["density"].replicated)
+        return (
+            f"{draws} networks drawn on {len(self.nodes):,} nodes."
+            f" In sample: AUROC {self.auroc:.3f}, AUPR {self.aupr:.3f}\n"
+            + self.to_frame().to_string(float_format="{:.3f}".format)
+        )
+
+
+def check(posterior: Posterior, draws: int | None, seed: int) -> Check:
+    evaluator, rng = posterior.evaluator, np.random.default_rng(seed)
+    net, family = evaluator.net, evaluator.family
+    nodes = _nodes_to_check(posterior, rng)
+    place = np.full(net.n_nodes, -1)
+    place[nodes] = np.arange(len(nodes))
+
+    def matrix(rows: np.ndarray, columns: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+        dense, inside = np.zeros((len(nodes),) * 2, np.float32), (rows >= 0) & (columns >= 0)
+        dense[rows[inside], columns[inside]] = np.broadcast_to(values, rows.shape)[inside]
+        return dense if net.directed else dense + dense.T
+
+    y = matrix(*place[net.edges.T], family.responses(net))
+    side = nodes if net.n_rows is None else nodes < net.n_rows
+    seen = (side[:, None] != side[None]) & (matrix(*place[net.missing.T], 1.0) == 0)
+    rows, columns = np.nonzero(seen if net.directed else np.triu(seen))
+    outcomes = y[rows, columns]
+
+    def measure(y: np.ndarray) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+        kind = {"directed": net.directed, "bipartite": net.bipartite, "counts": not family.binary}
+        numbers, histograms = describe(y, seen, **kind)
+        return {**agreement(y[rows, columns] != 0, outcomes != 0), **numbers}, histograms
+
+    measured = [measure(y)]
+    for _ in range(draws or int(np.clip(2e7 / len(nodes) ** 2, 20, 100))):
+        drawn = evaluator("sample", posterior.draw(rng), nodes[rows], nodes[columns], rng=rng)
+        measured.append(measure(matrix(rows[drawn != 0], columns[drawn != 0], drawn[drawn != 0])))
+    numbers, histograms = zip(*measured, strict=True)
+    return Check(
+        statistics={name: _compare([x[name] for x in numbers]) for name in numbers[0]},
+        distributions={
+            name: _compare(_pad([x[name] for x in histograms])) for name in histograms[0]
+        },
+        outcomes=outcomes,
+        predictions=posterior.predict(nodes[rows], nodes[columns]),
+        nodes=nodes,
+    )
+
+
+def _nodes_to_check(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
+    """All nodes, or a few neighbourhoods of the map: a random sample would hold almost no edges."""
+    positions = posterior.params.z_mean
+    if len(positions) <= MOST_NODES:
+        return np.arange(len(positions))
+    chosen = np.zeros(len(positions), bool)
+    for centre in rng.choice(posterior.evaluator.net.edges[:, 0], _NEIGHBOURHOODS):
+        distance = np.where(chosen, np.inf, ((positions - positions[centre]) ** 2).sum(axis=1))
+        chosen[np.argsort(distance)[: MOST_NODES // _NEIGHBOURHOODS]] = True
+    return np.flatnonzero(chosen)
+
+
+def _pad(histograms: list[np.ndarray]) -> list[np.ndarray]:
+    width = max(map(len, histograms))
+    return [np.pad(histogram, (0, width - len(histogram))) for histogram in histograms]
+
+
+def _compare(values: list) -> Comparison:
+    return Comparison(np.asarray(values[0]), np.array(values[1:]))

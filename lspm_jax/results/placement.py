@@ -1,0 +1,180 @@
+"""Placing nodes that were not in the fit, with everything else held where it is."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from lspm_jax.inference.coordinates import free_layout
+from lspm_jax.inference.start import as_floats
+from lspm_jax.model.covariates import DyadMatrix
+from lspm_jax.model.data import Data
+from lspm_jax.model.elbo import elbo, update
+from lspm_jax.model.model import Model
+from lspm_jax.model.pairs import Batch, DyadList
+from lspm_jax.model.params import Params, by_name, map_nodes, pad_rows, with_values
+from lspm_jax.model.prepare import inputs_of
+from lspm_jax.network import InputError, Network, as_network, read_network
+from lspm_jax.results.posterior import Posterior
+from lspm_jax.results.tables import position_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """New nodes in the map of a fit, as (nodes, n_dims) arrays in the order of `labels`."""
+
+    labels: list[Hashable]
+    positions: np.ndarray
+    position_sd: np.ndarray
+    notes: list[str]
+
+    def to_frame(self) -> pd.DataFrame:
+        return position_table(self.labels, self.positions, self.position_sd, {})
+
+
+def place(
+    posterior: Posterior, model: Model, effective: np.ndarray, edges: Any, nodes: Any
+) -> Placement:
+    """Maximise the ELBO in each new node's own parameters, from several starts."""
+    net = posterior.evaluator.net
+    if any(isinstance(term, DyadMatrix) for term in model.covariate_terms):
+        raise InputError("place cannot be combined with a covariate matrix, which has no new rows.")
+    ties = _as_ties(edges, nodes, net)
+    known = {label: i for i, label in enumerate(net.labels)}
+    index = np.array([known.get(label, -1) for label in ties.labels])
+    if (index >= 0).all():
+        raise InputError("edges names no new node: every label is in the fit already.")
+    y, old_ends = model.likelihood.responses(ties), index[ties.edges]
+    ignored = int(np.sum((old_ends >= 0).sum(axis=1) != 1))
+    placed = []
+    for node in np.flatnonzero(index < 0):
+        own = (ties.edges == node).any(axis=1) & (old_ends >= 0).any(axis=1)
+        if not own.any():
+            raise InputError(
+                f"{ties.labels[node]!r} has no edge to a node of the fit to place it by."
+            )
+        dyads = np.where(old_ends[own] < 0, net.n_nodes, old_ends[own])
+        data = _data_for_one(posterior, model, ties, node, dyads, y[own])
+        placed.append(_best_place(posterior.params, data, model, dyads.min(axis=1)))
+    return Placement(
+        labels=[label for label in ties.labels if label not in known],
+        positions=np.array([x["z_mean"] for x in placed], float)[:, effective],
+        position_sd=np.sqrt(np.array([x["z_var"] for x in placed], float))[:, effective],
+        notes=[f"Left out {ignored} edges that do not join a new node to an old one."]
+        * bool(ignored),
+    )
+
+
+def _as_ties(edges: Any, nodes: Any, net: Network) -> Network:
+    options = {"directed": net.directed, "nodes": nodes}
+    if isinstance(edges, str | os.PathLike):
+        return read_network(edges, **options)
+    if type(edges) is dict or (isinstance(edges, Mapping) and not hasattr(edges, "edges")):
+        if alone := [label for label, neighbours in edges.items() if not len(neighbours)]:
+            raise InputError(f"{alone[0]!r} has no edge to a node of the fit to place it by.")
+        net.index_of([old for neighbours in edges.values() for old in neighbours])
+        edges = [(new, old) for new, neighbours in edges.items() for old in neighbours]
+        edges += [(old, new) for new, old in edges if net.directed]
+    return as_network(edges, format="edgelist" if isinstance(edges, list) else None, **options)
+
+
+def _data_for_one(
+    posterior: Posterior, model: Model, ties: Network, node: int, edges: np.ndarray, y: np.ndarray
+) -> Data:
+    """The old nodes and one new one, with only the new one's dyads."""
+    evaluator = posterior.evaluator
+    net, n = evaluator.net, evaluator.net.n_nodes
+    counts = np.ones(n)
+    if net.n_rows is not None:
+        rows = edges.min(axis=1) < net.n_rows
+        if rows.any() != rows.all():
+            raise InputError(
+                f"{ties.labels[node]!r} has edges to both sides of a bipartite network."
+            )
+        counts *= (np.arange(n) < net.n_rows) == rows[0]
+    responses = np.zeros((2, n))
+    responses[(edges[:, 0] == n) * net.directed * 1, edges.min(axis=1)] = y
+    ways = 2 if net.directed else 1
+    ends = np.array([np.arange(n), np.full(n, n)], np.int32)
+    batches = Batch(ends[:ways], ends[::-1][:ways], np.tile(counts, (ways, 1)), responses[:ways])
+
+    attributes = {
+        name: [*values, ties.attributes[name][node] if name in ties.attributes else None]
+        for name, values in net.attributes.items()
+    }
+    wider = replace(net, labels=[*net.labels, ties.labels[node]], attributes=attributes)
+    inputs = dict(evaluator.inputs)
+    for name, values in inputs_of(wider, model).items():
+        if values.ndim == 1:  # centring moved with the new node; the fit's own centre stands
+            inputs[name] = values - values[0] + inputs[name][0]
+    return Data(
+        real=np.ones(n + 1),
+        degree=np.zeros(n + 1),
+        inputs=inputs,
+        pairs=DyadList(batches._replace(used=np.ones(ways, bool))),  # type: ignore[arg-type]
+        edges=None,
+        missing=None,
+        constant=np.zeros(()),
+        layout=evaluator.layout,
+        structure=(evaluator.family, *evaluator.terms),
+    )
+
+
+def _best_place(fitted: Params, data: Data, model: Model, neighbours: np.ndarray) -> dict[str, Any]:
+    from scipy.optimize import minimize
+
+    fitted = fitted._replace(z_var=np.broadcast_to(fitted.z_var, fitted.z_mean.shape))
+    wider = as_floats(map_nodes(partial(pad_rows, size=len(data.real)), fitted, data.layout))
+    values, kinds = by_name(fitted), _own_parameters(data)
+    typical = {name: np.median(values[name][neighbours], axis=0) for name in kinds}
+    typical = {name: np.log(x) if kinds[name] else x for name, x in typical.items()}
+    places = [typical["z_mean"], *fitted.z_mean[neighbours[:: -(-len(neighbours) // _STARTS)]]]
+    unflatten = ravel_pytree(typical)[1]
+
+    def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        own = unflatten(vector.astype(fitted.z_mean.dtype))
+        value, gradient = _loss_and_gradient(own, wider, data, model)
+        return float(value), np.asarray(ravel_pytree(gradient)[0], float)
+
+    starts = (np.asarray(ravel_pytree({**typical, "z_mean": z})[0], float) for z in places)
+    best = min(
+        (minimize(loss, x, jac=True, method="L-BFGS-B") for x in starts), key=lambda r: r.fun
+    )
+    own = unflatten(best.x.astype(fitted.z_mean.dtype))
+    return {name: np.exp(x) if kinds[name] else np.asarray(x) for name, x in own.items()}
+
+
+def _own_parameters(data: Data) -> dict[str, bool]:
+    """The parameters that each node has for itself, and whether each is positive."""
+    layout = free_layout(data.layout)
+    return {name: kind.positive for name, kind in layout if kind.per_node or name == "z_var"}
+
+
+@partial(jax.jit, static_argnums=3)
+@jax.value_and_grad
+def _loss_and_gradient(own: dict[str, Array], params: Params, data: Data, model: Model) -> Array:
+    def last_row(name: str, row: Array) -> Array:
+        return jnp.asarray(by_name(params)[name]).at[-1].set(row)
+
+    kinds = _own_parameters(data)
+    params = with_values(
+        params, {k: last_row(k, jnp.exp(x) if kinds[k] else x) for k, x in own.items()}
+    )
+    # Of the analytic parameters only the new node's own, such as its memberships, may follow it.
+    updated = update(jax.lax.stop_gradient(params), data, model).extra
+    names = [name for name, kind in data.layout if kind.analytic and kind.per_node]
+    return -elbo(with_values(params, {x: last_row(x, updated[x][-1]) for x in names}), data, model)

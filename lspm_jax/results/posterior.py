@@ -1,0 +1,54 @@
+"""The posterior as predictions use it, whether it is a q or a set of draws."""
+
+import numpy as np
+
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params, at_point, by_name, normal_names
+from lspm_jax.network import Network
+from lspm_jax.results.dyads import Evaluator
+
+_AVERAGED_DRAWS = 400
+
+
+class Posterior:
+    def __init__(
+        self, net: Network, model: Model, params: Params, draws: dict[str, np.ndarray]
+    ) -> None:
+        self.evaluator, self.params = Evaluator(net, model), params
+        self._normals = normal_names(self.evaluator.layout)
+        wanted = [name for name in draws if name in self._normals or name in params.extra]
+        self._draws = {name: draws[name].reshape(-1, *draws[name].shape[2:]) for name in wanted}
+
+    def draw(self, rng: np.random.Generator) -> Params:
+        """One value of every unknown, as parameters without variance."""
+        if self._draws:
+            return self._stored(rng.integers(len(self._draws["z"])))
+        values, point = by_name(self.params), {}
+        for name in self._normals:
+            mean, variance = values[f"{name}_mean"], values[f"{name}_var"]
+            point[name] = np.asarray(mean + np.sqrt(variance) * rng.normal(size=np.shape(mean)))
+        return at_point(self.params, point, self.evaluator.layout)
+
+    def predict(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The posterior mean of y for each dyad."""
+        if not self._draws:
+            return self.evaluator("predict", self.params, first, second)
+        points = self._thinned()
+        return sum(self.evaluator("mean", x, first, second) for x in points) / np.array(len(points))
+
+    def log_predictive(self, first: np.ndarray, second: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """log p(y) for each dyad, averaged over the posterior."""
+        if self.evaluator.family.binary:
+            chance = self.predict(first, second)
+            return np.log(np.maximum(np.where(y > 0, chance, 1 - chance), 1e-12))
+        points = self._thinned() if self._draws else [self.params]
+        each = [self.evaluator("log_predictive", x, first, second, y=y) for x in points]
+        return np.logaddexp.reduce(each, axis=0) - np.log(len(points))
+
+    def _thinned(self) -> list[Params]:
+        count = len(self._draws["z"])
+        return [self._stored(i) for i in range(0, count, -(-count // _AVERAGED_DRAWS))]
+
+    def _stored(self, index: int | np.integer) -> Params:
+        point = {name: x[index, ...] for name, x in self._draws.items()}
+        return at_point(self.params, point, self.evaluator.layout)

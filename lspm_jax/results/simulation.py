@@ -1,0 +1,123 @@
+"""Networks drawn from the model, with the truth behind them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from lspm_jax.inference.options import require_choice, require_integer
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params, at_point, normal_names
+from lspm_jax.network import InputError, Network
+from lspm_jax.results.drawing import draw_network
+from lspm_jax.results.dyads import Evaluator
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What a simulated network was drawn from."""
+
+    positions: np.ndarray
+    alpha: float
+    shrinkage: np.ndarray
+    clusters: np.ndarray | None = None
+    coefficients: dict[str, float] = field(default_factory=dict)
+    extra: dict[str, Any] = field(default_factory=dict)  # node effects, and the user's parameters
+
+
+def simulate(
+    n: int,
+    shrinkage: Sequence[float] = (0.5, 1.1),
+    alpha: float = 3.0,
+    directed: bool | None = None,
+    seed: int = 0,
+    *,
+    model: Model | None = None,
+    coefficients: Mapping[str, float] | None = None,
+    extra: Mapping[str, Any] | None = None,
+    attributes: Mapping[str, Any] | None = None,
+    centres: Any = None,
+    n_rows: int | None = None,
+) -> tuple[Network, Truth]:
+    """Draw a network of `n` nodes from the model. The cost is linear in nodes plus near pairs.
+
+    Args:
+        shrinkage: δ for each dimension. Dimension ℓ has variance 1 / (δ_1 ⋯ δ_ℓ).
+        directed: True unless the network is bipartite.
+        model: the family and terms to draw from. Its prior is not used.
+        coefficients: the true value for each of the model's covariates.
+        extra: true values of other parameters. Node effects default to standard normal draws,
+            and the rest to their starting values.
+        attributes: node attributes, by name, for covariates that need them.
+        centres: (clusters, dimensions). Nodes are dealt to them in turn, and scatter around them.
+        n_rows: make the network bipartite, with this many of the nodes as rows.
+
+    >>> net, truth = simulate(50, seed=1)
+    >>> net.n_nodes, truth.positions.shape
+    (50, (50, 2))
+    """
+    delta = _checked(n, shrinkage, alpha, directed, seed, n_rows)
+    model, rng = model or Model(), np.random.default_rng(seed)
+    positions = rng.normal(size=(n, len(delta))) / np.sqrt(np.cumprod(delta))
+    columns, clusters = dict(attributes or {}), None
+    if centres is not None:
+        if np.ndim(centres) != 2 or np.shape(centres)[1] != len(delta):
+            raise InputError(f"centres must have a row for each cluster and {len(delta)} columns.")
+        columns["cluster"] = clusters = np.arange(n) % len(centres)
+        positions += np.asarray(centres, float)[clusters]
+    if any(len(column) != n for column in columns.values()):
+        raise InputError(f"Each of attributes must have {n} values, one for each node.")
+    directed = n_rows is None if directed is None else directed
+    nothing = np.empty((0, 2), np.int32), np.empty(0)
+    empty = Network(list(range(n)), *nothing, directed, n_rows=n_rows, attributes=columns)
+    evaluator = Evaluator(empty, model)
+
+    coefficients = dict(coefficients or {})
+    if set(coefficients) != {term.name for term in model.covariate_terms}:
+        raise InputError("coefficients must give one value for each of the model's covariates.")
+    others = _other_values(evaluator, model, dict(extra or {}), rng)
+    point = {"z": positions, "alpha": np.array(float(alpha)), **others}
+    point |= {x.coefficient: np.array(float(coefficients[x.name])) for x in model.covariate_terms}
+    params = at_point(Params(None, None, None, None, None, None), point, evaluator.layout)
+    truth = Truth(positions, float(alpha), delta, clusters, coefficients, others)
+    return draw_network(evaluator, params, rng), truth
+
+
+def _other_values(
+    evaluator: Evaluator, model: Model, given: dict[str, Any], rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    normals, n, values = normal_names(evaluator.layout), evaluator.net.n_nodes, {}
+    coefficients = [term.coefficient for term in model.covariate_terms]
+    for name, kind in evaluator.layout:
+        stem = name.removesuffix("_mean").removesuffix("_var")
+        name = stem if stem in normals else name
+        if not kind.analytic and name not in values and name not in coefficients:
+            shape = (n,) * kind.per_node + np.shape(kind.start)
+            default = rng.normal(size=shape) if kind.per_node and name in normals else kind.start
+            values[name] = np.broadcast_to(np.asarray(given.pop(name, default), float), shape)
+    if given:
+        raise InputError(f"extra names {', '.join(given)}, which the model does not have.")
+    return values
+
+
+def _checked(
+    n: Any, shrinkage: Any, alpha: Any, directed: Any, seed: Any, n_rows: Any
+) -> np.ndarray:
+    require_integer("n", n, 2)
+    require_integer("seed", seed, 0)
+    require_choice("directed", directed, (None, True, False))
+    if not isinstance(alpha, Real) or not np.isfinite(float(alpha)):
+        raise InputError(f"alpha must be a finite number, not {alpha!r}.")
+    if n_rows is not None:
+        require_integer("n_rows", n_rows, 1)
+        if n_rows >= n or directed:
+            raise InputError("n_rows must be below n, and a bipartite network cannot be directed.")
+    try:
+        delta = np.atleast_1d(np.asarray(shrinkage, float))
+    except (TypeError, ValueError):
+        delta = np.empty(0)
+    if delta.ndim != 1 or not len(delta) or not (np.isfinite(delta) & (delta > 0)).all():
+        raise InputError(f"shrinkage must be one or more positive numbers, not {shrinkage!r}.")
+    return delta

@@ -1,0 +1,205 @@
+"""The saved file: one .npz of arrays, with a JSON header. docs/saved-file.md describes it."""
+
+import dataclasses
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lspm_jax.atomic import atomic_write
+from lspm_jax.model.clusters import ClusterPrior
+from lspm_jax.model.covariates import Difference, DyadMatrix, Same, Sum
+from lspm_jax.model.families import Bernoulli, Poisson
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params
+from lspm_jax.model.priors import NormalPrior, ShrinkagePrior
+from lspm_jax.network import InputError, Network
+from lspm_jax.results.evidence import Dimensions, History
+
+FORMAT_VERSION = 1
+
+_PLAIN = ("method", "elbo", "elbo_se", "converged", "pairs", "diagnostics", "notes", "warnings")
+_BUILT_IN = {
+    kind.__name__: kind
+    for kind in (
+        Bernoulli,
+        Poisson,
+        NormalPrior,
+        ShrinkagePrior,
+        ClusterPrior,
+        Same,
+        Difference,
+        Sum,
+    )
+}
+
+
+def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    """Save the fields of a `Fit`."""
+    net, params, arrays = fit["network"], fit["params"], {}
+
+    def keep(group: str, values: Mapping[str, Any]) -> list[str]:
+        # Users' names stay in the header, where any text is safe.
+        arrays.update({f"{group}.{i}": np.asarray(x) for i, x in enumerate(values.values())})
+        return list(values)
+
+    arrays |= {name: np.asarray(getattr(params, name)) for name in Params._fields[:6]}
+    arrays |= {"edges": net.edges, "weights": net.weights, "missing": net.missing}
+    arrays["effective"] = fit["effective"]
+    for group in ("dimensions", "history"):
+        arrays |= {f"{group}.{name}": x for name, x in fit[group]._asdict().items()}
+    terms = fit["model"].covariate_terms
+    header = {
+        **{name: fit[name] for name in _PLAIN},
+        "sds": fit["_sds"],
+        "extra": keep("extra", params.extra),
+        "draws": keep("draws", fit["draws"]),
+        "matrices": keep(
+            "matrix", {x.name: x.values(net) for x in terms if isinstance(x, DyadMatrix)}
+        ),
+        "model": _describe(fit["model"]),
+        "network": {
+            "labels": [_encode(label) for label in net.labels],
+            "directed": bool(net.directed),
+            "n_rows": _encode(net.n_rows),
+            "attributes": [[_encode(k), list(map(_encode, x))] for k, x in net.attributes.items()],
+            "notes": net.notes,
+        },
+    }
+    text = json.dumps(header, default=_encode).encode()
+    with atomic_write(path) as file:
+        np.savez_compressed(
+            file, format_version=FORMAT_VERSION, header=np.frombuffer(text, np.uint8), **arrays
+        )
+
+
+def read(path: str | os.PathLike[str], model: Model | None) -> dict[str, Any]:
+    """The fields of a `Fit`."""
+    try:
+        with open(path, "rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise ValueError("it is not a complete .npz archive")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as saved:
+                if (version := int(saved["format_version"])) > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has format version {version}, which is newer than this lspm-jax"
+                        f" reads ({FORMAT_VERSION}). Upgrade lspm-jax."
+                    )
+                return _fields(dict(saved), model)
+    except InputError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except Exception as error:  # damaged bytes raise nearly anything, from zlib to JSON
+        raise InputError(
+            f"{path} is cut short, damaged, or not a saved fit ({error}). Save the fit again."
+        ) from error
+
+
+def _fields(arrays: dict[str, np.ndarray], model: Model | None) -> dict[str, Any]:
+    header = json.loads(arrays["header"].tobytes())
+
+    def kept(group: str, names: list[str]) -> dict[str, np.ndarray]:
+        return {name: arrays[f"{group}.{i}"] for i, name in enumerate(names)}
+
+    about = header["network"]
+    net = Network(
+        labels=[_decode(label) for label in about["labels"]],
+        edges=arrays["edges"],
+        weights=arrays["weights"],
+        directed=about["directed"],
+        missing=arrays["missing"],
+        n_rows=about["n_rows"],
+        attributes={_decode(name): list(map(_decode, x)) for name, x in about["attributes"]},
+        notes=about["notes"],
+    )
+    core = {name: arrays[name] for name in Params._fields[:6]}
+    return {
+        **{name: header[name] for name in _PLAIN},
+        "network": net,
+        "model": _rebuild(header["model"], kept("matrix", header["matrices"]), model),
+        "params": Params(**core, extra=kept("extra", header["extra"])),
+        "effective": arrays["effective"],
+        "dimensions": Dimensions(*(arrays[f"dimensions.{name}"] for name in Dimensions._fields)),
+        "history": History(*(arrays[f"history.{name}"] for name in History._fields)),
+        "draws": kept("draws", header["draws"]),
+        "_sds": header["sds"],
+    }
+
+
+def _describe(model: Model) -> dict[str, Any]:
+    def part(component: Any) -> Any:
+        kind = type(component)
+        if isinstance(component, str):
+            return component
+        if kind is DyadMatrix:
+            return {"type": "matrix"}
+        if _BUILT_IN.get(kind.__name__) is not kind:
+            return {"type": "custom", "name": kind.__name__}
+        return {"type": kind.__name__, "fields": dataclasses.asdict(component)}
+
+    return {
+        "family": part(model.family),
+        "prior": part(model.prior),
+        "covariates": {term.name: part(term) for term in model.covariate_terms},
+        "terms": [part(term) for term in model.terms],
+        "bound": model.bound,
+        "node_effects": bool(model.node_effects),
+        "alpha_prior_mean": model.alpha_prior_mean,
+        "alpha_prior_sd": model.alpha_prior_sd,
+    }
+
+
+def _rebuild(saved: dict[str, Any], matrices: dict[str, np.ndarray], given: Model | None) -> Model:
+    if given is not None:
+        given = dataclasses.replace(given, bound=saved["bound"])
+        if differing := [name for name, x in _describe(given).items() if x != saved[name]]:
+            raise InputError(f"model is not the one that was fitted: its {differing[0]} differs.")
+        return given
+
+    def part(about: Any, name: str = "") -> Any:
+        if isinstance(about, str):
+            return about
+        if about["type"] == "custom":
+            raise InputError(
+                f"This fit uses {about['name']}, which is your own code and is not in the file."
+                " Pass the same model again: lspm.load(path, model=model)."
+            )
+        return (
+            matrices[name]
+            if about["type"] == "matrix"
+            else _BUILT_IN[about["type"]](**about["fields"])
+        )
+
+    parts = {
+        "family": part(saved["family"]),
+        "prior": part(saved["prior"]),
+        "covariates": {name: part(x, name) for name, x in saved["covariates"].items()} or None,
+        "terms": tuple(map(part, saved["terms"])),
+    }
+    return Model(**saved | parts)
+
+
+def _encode(value: Any) -> Any:
+    """A label or an attribute as JSON. What JSON has no form for is kept as its text."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist() if value.dtype.kind != "M" else str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple | list):
+        return {"list" if isinstance(value, list) else "tuple": list(map(_encode, value))}
+    return None if type(value).__name__ in ("NAType", "NaTType") else str(value)
+
+
+def _decode(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return (
+        list(map(_decode, value["list"]))
+        if "list" in value
+        else tuple(map(_decode, value["tuple"]))
+    )

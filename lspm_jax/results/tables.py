@@ -1,0 +1,124 @@
+"""A fit for other tools: data frames, CSV, GraphML and ArviZ."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lspm_jax.atomic import atomic_write
+from lspm_jax.model.params import normal_names
+from lspm_jax.model.prepare import layout_of
+from lspm_jax.network import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lspm_jax.results.fit import Fit
+
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_GEPHI_WIDTH = 1000
+
+
+def position_table(
+    labels: Sequence[Hashable], positions: np.ndarray, sd: np.ndarray, more: dict[str, Any]
+) -> pd.DataFrame:
+    import pandas as pd
+
+    columns = {f"z{k}": column for k, column in enumerate(positions.T, 1)}
+    columns |= {f"z{k}_sd": column for k, column in enumerate(sd.T, 1)}
+    return pd.DataFrame(columns | more, index=pd.Index(labels, name="label", tupleize_cols=False))
+
+
+def node_table(fit: Fit) -> pd.DataFrame:
+    net, extra, more = fit.network, fit.params.extra, {}
+    layout = layout_of(net, fit.model)
+    per_node = [name for name, kind in layout if kind.per_node and extra[name].ndim == 1]
+    for name in per_node:
+        stem = name.removesuffix("_mean").removesuffix("_var")
+        if stem in normal_names(layout):
+            more |= {stem: extra[f"{stem}_mean"], f"{stem}_sd": np.sqrt(extra[f"{stem}_var"])}
+        else:
+            more[name] = extra[name]
+    if (probabilities := fit.cluster_probabilities) is not None:
+        more |= {"cluster": fit.clusters, "cluster_probability": probabilities.max(axis=1)}
+    if net.n_rows is not None:
+        more["side"] = np.where(np.arange(net.n_nodes) < net.n_rows, "row", "column")
+    table = position_table(fit.labels, fit.positions, fit.position_sd, more)
+    for name in net.attributes:
+        free = name
+        while free in table or free == "label":
+            free = f"input_{free}"
+        table[free] = net.node_data[name].array
+    return table
+
+
+def link_table(
+    labels: Sequence[Hashable], first: np.ndarray, second: np.ndarray, scores: np.ndarray
+) -> pd.DataFrame:
+    import pandas as pd
+
+    sources, targets = ([labels[i] for i in end] for end in (first, second))
+    return pd.DataFrame({"source": sources, "target": targets, "prediction": scores})
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which no cell is a formula: such text gets the leading ' that spreadsheets know."""
+
+    def guard(cell: Any) -> Any:
+        risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+        return f"'{cell}" if risky else cell
+
+    safe = table.apply(lambda x: x if x.dtype.kind in "biuf" else x.astype(object).map(guard))
+    # With this line ending, a cell that holds either of its characters is quoted.
+    return safe.rename(columns=guard).to_csv(index=False, lineterminator="\r\n")
+
+
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    with atomic_write(path) as file:
+        file.write(csv_text(table).encode("utf-8", "backslashreplace"))
+
+
+def write_graphml(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Gephi lays nodes out by `x` and `y`: the first two dimensions, at its own scale."""
+    import networkx as nx
+    import pandas as pd
+
+    def legal(value: Any) -> Any:
+        if isinstance(value, bool | int | float):
+            return value
+        return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], str(value))
+
+    net, table = fit.network, fit.to_frame().rename(columns={"x": "input_x", "y": "input_y"})
+    plane = np.pad(fit.positions[:, :2], [(0, 0), (0, max(2 - fit.n_dims, 0))])
+    table[["x", "y"]] = plane * _GEPHI_WIDTH / max(np.ptp(plane), 1e-9)
+    ids = [legal(str(label)) for label in net.labels]
+    graph = nx.DiGraph() if net.directed else nx.Graph()
+    for node, row in zip(ids, table.to_dict("records"), strict=True):
+        present = {legal(k): legal(x) for k, x in row.items() if not np.all(pd.isna(x))}
+        graph.add_nodes_from([(node, {"label": node, **present})])
+    edges = zip(net.edges.tolist(), net.weights.tolist(), strict=True)
+    graph.add_weighted_edges_from((ids[i], ids[j], weight) for (i, j), weight in edges)
+    with atomic_write(path) as file:
+        nx.write_graphml(graph, file, infer_numeric_types=True, named_key_ids=False)
+
+
+def to_arviz(fit: Fit) -> Any:
+    if not fit.draws:
+        raise InputError("Only a fit with method='mcmc' has draws to export.")
+    try:
+        import arviz
+    except ImportError:
+        raise ImportError("Export needs ArviZ: install lspm-jax with its [arviz] extra.") from None
+    draws = dict(fit.draws)
+    stats = {"diverging": draws.pop("diverging"), "lp": -draws.pop("potential_energy")}
+    groups = {"posterior": draws, "sample_stats": stats}
+    names = {"coords": {"node": list(map(str, fit.labels))}, "dims": {"z": ["node", "dimension"]}}
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, **names)
+    return arviz.from_dict(groups, **names)

@@ -1,0 +1,134 @@
+"""Cross-validation on held-out dyads."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lspm_jax.api import pose, resolve, solve
+from lspm_jax.inference import search, variational
+from lspm_jax.inference.options import Options, require_integer
+from lspm_jax.inference.problem import EXACT_PAIRS, Problem
+from lspm_jax.inference.progress import reporter
+from lspm_jax.inference.solution import Solution
+from lspm_jax.model.model import Model
+from lspm_jax.network import InputError, Network
+from lspm_jax.results.dyads import all_dyads, dyad_keys
+from lspm_jax.results.metrics import aupr, auroc
+from lspm_jax.results.posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """Scores on held-out dyads. `by_fold` has auroc, aupr, log_loss, n_dims and converged."""
+
+    by_fold: dict[str, np.ndarray]
+
+    @property
+    def auroc(self) -> float:
+        return float(self.by_fold["auroc"].mean())
+
+    @property
+    def aupr(self) -> float:
+        return float(self.by_fold["aupr"].mean())
+
+    @property
+    def log_loss(self) -> float:
+        """The mean of −log p(y) over held-out dyads, in nats."""
+        return float(self.by_fold["log_loss"].mean())
+
+    def __repr__(self) -> str:
+        converged = self.by_fold["converged"]
+        return (
+            f"<CrossValidation: AUROC {self.auroc:.3f}, AUPR {self.aupr:.3f}, log loss"
+            f" {self.log_loss:.4f}; {converged.sum()} of {len(converged)} folds converged>"
+        )
+
+
+def cross_validate(
+    net: Any,
+    model: Model | None = None,
+    *,
+    folds: int = 10,
+    repeats: int | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> CrossValidation:
+    """Deal the observed dyads into folds, and predict each fold from a fit that has not seen it.
+
+    Edges and non-edges are dealt separately, so every fold has the network's density. The searches
+    of all folds run together under `vmap`, and each is then refined as `fit` would.
+
+    Args:
+        folds: each holds 1 / folds of the dyads.
+        repeats: how many of the folds to fit. By default all.
+        options: those of `fit`, but for `checkpoint`.
+    """
+    net, model = resolve(net, model)
+    settings = _checked(net, folds, folds if repeats is None else repeats, seed, options)
+    dyads, y, fold_of = _deal(net, model, folds, np.random.default_rng(seed))
+    held_out = [fold_of == fold for fold in range(repeats or folds)]
+    scores = []
+    with reporter(settings.progress) as report:
+        problems = [pose(_without(net, dyads[held]), model, settings, report) for held in held_out]
+        for held, problem, solution in zip(held_out, problems, _solve_all(problems), strict=True):
+            posterior = Posterior(problem.net, solution.model, solution.params, solution.draws)
+            predictions = posterior.predict(*dyads[held].T)
+            scores.append(
+                {
+                    "auroc": auroc(y[held], predictions),
+                    "aupr": aupr(y[held], predictions),
+                    "log_loss": -posterior.log_predictive(*dyads[held].T, y[held]).mean(),
+                    "n_dims": solution.effective.sum(),
+                    "converged": solution.converged,
+                }
+            )
+    return CrossValidation({name: np.array([x[name] for x in scores]) for name in scores[0]})
+
+
+def _checked(net: Network, folds: int, repeats: int, seed: int, options: dict[str, Any]) -> Options:
+    require_integer("folds", folds, 2)
+    require_integer("repeats", repeats, 1)
+    if unknown := options.keys() - (Options.__dataclass_fields__.keys() - {"checkpoint"}):
+        raise InputError(f"cross_validate has no option {min(unknown)!r}.")
+    if repeats > folds or folds > net.n_edges:
+        raise InputError(f"folds must be at least repeats, and at most the {net.n_edges} edges.")
+    if net.n_dyads > 2 * EXACT_PAIRS:
+        raise InputError(
+            f"cross_validate lists all {net.n_dyads:,} dyads, which is too many. Remove some edges"
+            " instead, and score them against random non-edges with fit.predict(sources, targets)."
+        )
+    return Options(seed=seed, **options)
+
+
+def _deal(
+    net: Network, model: Model, folds: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The observed dyads, edges first, with their responses and their folds."""
+    keys = np.concatenate([dyad_keys(net, *ends) for ends in all_dyads(net)])
+    taken = dyad_keys(net, *np.concatenate([net.edges, net.missing]).T)
+    absent = np.column_stack(np.divmod(keys[~np.isin(keys, taken)], net.n_nodes))
+    y = np.r_[model.likelihood.responses(net), np.zeros(len(absent))]
+    fold_of = np.r_[rng.permutation(net.n_edges), rng.permutation(len(absent))] % folds
+    return np.concatenate([net.edges, absent]), y, fold_of
+
+
+def _without(net: Network, dyads: np.ndarray) -> Network:
+    kept = ~np.isin(dyad_keys(net, *net.edges.T), dyad_keys(net, *dyads.T))
+    missing = np.concatenate([net.missing, dyads])
+    return replace(net, edges=net.edges[kept], weights=net.weights[kept], missing=missing)
+
+
+def _solve_all(problems: list[Problem]) -> list[Solution]:
+    first = problems[0]
+    batched = first.options.method == "vi" and first.data.pairs.name == "exact"
+    searches = search.search_together(problems) if batched else [None] * len(problems)
+    solutions = []
+    for problem, runs in zip(problems, searches, strict=True):
+        if not first.climber.interrupted:
+            solutions.append(
+                variational.solve(problem, runs, sds=False) if batched else solve(problem)
+            )
+        if first.climber.interrupted or problem.climber.interrupted:
+            raise KeyboardInterrupt
+    return solutions
