@@ -51,3 +51,4 @@ from .validation import CrossValidation as CrossValidation
 from .validation import cross_validate as cross_validate
 
 __version__: str
+from .inference.hosts import join_hosts as join_hosts

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -58,20 +58,27 @@ class Hardware:
         for index, job in enumerate(jobs):
             alike.setdefault(_signature(job), []).append(index)
         batches = [x[at : at + width] for x in alike.values() for at in range(0, len(x), width)]
-        x64 = jax.config.jax_enable_x64
 
         def run_batch(batch: list[int]) -> list[Outcome]:
-            with jax.enable_x64(x64):  # a thread does not inherit this
-                filled = [jobs[i] for i in batch + batch[-1:] * (width - len(batch))]
-                outcome = jax.device_get(self._call(filled, orders, model, optimizer))
+            filled = [jobs[i] for i in batch + batch[-1:] * (width - len(batch))]
+            outcome = jax.device_get(self._call(filled, orders, model, optimizer))
             leaves, tree = jax.tree.flatten(outcome)
             return [tree.unflatten([x[i, ...] for x in leaves]) for i in range(len(batch))]
 
-        # The caller only waits, so Ctrl-C reaches it at once.
+        done = dict(zip(chain(*batches), chain(*self.map(run_batch, batches)), strict=True))
+        return [done[index] for index in range(len(jobs))]
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Apply `function` on our threads. The caller only waits, so Ctrl-C reaches it at once."""
+        x64 = jax.config.jax_enable_x64
+
+        def in_thread(item: Any) -> Any:
+            with jax.enable_x64(x64):  # a thread does not inherit this
+                return jax.block_until_ready(function(item))
+
         pool = ThreadPoolExecutor(self.threads)
         try:
-            done = dict(zip(chain(*batches), chain(*pool.map(run_batch, batches)), strict=True))
-            return [done[index] for index in range(len(jobs))]
+            return list(pool.map(in_thread, items))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 

@@ -16,13 +16,14 @@ _KRYLOV_DEPTH = 6
 def framed(params: Params, problem: Problem) -> Params:
     """Ready for a climb: padded, and with a variance for each node.
 
-    A small network's dimensions are padded too, to a multiple of five, so that trying another
-    number of them compiles nothing.
+    Dimensions are padded too, so that trying one more or one fewer seldom compiles anything. Only
+    in a large network do the spare ones cost more than compiling would.
     """
     params = params._replace(z_var=np.broadcast_to(params.z_var, params.z_mean.shape))
     p = params.z_mean.shape[1]
-    if problem.model.prior.shrinks and problem.net.n_nodes <= SMALL:
-        spare = np.zeros(-p % FIRST_DIMS, int)
+    if problem.model.prior.shrinks and problem.data.pairs.name == "exact":
+        narrow = p <= 3 and problem.net.n_nodes > 2 * SMALL
+        spare = np.zeros(3 - p if narrow else -p % FIRST_DIMS, int)
         kept = np.arange(p + len(spare)) < p
         params = select(params, np.r_[:p, spare])
         params = params._replace(z_mean=params.z_mean * kept, kept=kept)

@@ -7,12 +7,12 @@ import jax
 import numpy as np
 
 from lspm_jax.inference import variational
+from lspm_jax.inference.chains import run_chains
 from lspm_jax.inference.dimensions import select
 from lspm_jax.inference.exact_model import exact_model
 from lspm_jax.inference.options import Sampling
 from lspm_jax.inference.problem import FIRST_DIMS, Problem
 from lspm_jax.inference.procrustes import procrustes_align
-from lspm_jax.inference.progress import Progress
 from lspm_jax.inference.solution import Solution
 from lspm_jax.inference.start import as_floats
 from lspm_jax.model.elbo import components, jitted_elbo, jitted_update
@@ -27,7 +27,13 @@ def solve(problem: Problem) -> Solution:
     if problem.climber.interrupted:
         raise KeyboardInterrupt
     params = _widened(start.params, problem)
-    draws = _sample(params, problem)
+    settings = problem.options.sampling or Sampling()
+    draws = run_chains(
+        exact_model(problem.net, problem.model, params.z_mean.shape[1]),
+        [_start_of_chain(params, problem) for _ in range(settings.chains)],
+        settings,
+        problem.climber,
+    )
     draws["z"] = _aligned(draws["z"], params.z_mean)
     summary = _summarise(draws, params, problem)
     n_dims = draws["z"].shape[-1]
@@ -76,65 +82,15 @@ def _widened(params: Params, problem: Problem) -> Params:
     return jax.device_get(jitted_update(as_floats(params), problem.data, problem.model))
 
 
-def _sample(params: Params, problem: Problem) -> dict[str, np.ndarray]:
-    from numpyro.handlers import seed, substitute, trace
-    from numpyro.infer import MCMC, NUTS, init_to_value
-    from numpyro.infer.util import unconstrain_fn
-
-    settings = problem.options.sampling or Sampling()
-    program = exact_model(problem.net, problem.model, params.z_mean.shape[1])
-    values = by_name(params)
-
-    def start_of_chain() -> dict[str, Any]:
-        """A draw from q, so that chains begin apart."""
-        point = dict(params.extra)
-        for component in components(problem.data, problem.model):
-            point.update(component.start_sites(params))
-        for name in normal_names(problem.data.layout):
-            mean, variance = values[f"{name}_mean"], values[f"{name}_var"]
-            point[name] = mean + variance**0.5 * problem.rng.normal(size=np.shape(mean))
-        return {name: np.asarray(x, params.z_mean.dtype) for name, x in point.items()}
-
-    def unconstrained(point: dict[str, Any]) -> dict[str, Any]:
-        sites = trace(substitute(seed(program, 0), point)).get_trace()
-        free = {
-            k: x["value"]
-            for k, x in sites.items()
-            if x["type"] == "sample" and not x["is_observed"]
-        }
-        return unconstrain_fn(program, (), {}, free)
-
-    points = jax.tree.map(
-        lambda *x: np.stack(x), *(start_of_chain() for _ in range(settings.chains))
-    )
-    starts = jax.jit(jax.vmap(unconstrained))(points)
-    first = jax.tree.map(lambda x: x[0], points)
-    parallel = (
-        1 < settings.chains <= len(problem.climber.hardware.devices) == jax.local_device_count()
-    )
-    sampler = MCMC(
-        NUTS(
-            program,
-            target_accept_prob=settings.target_accept,
-            init_strategy=init_to_value(values=first),
-        ),
-        num_warmup=settings.warmup,
-        num_samples=settings.draws,
-        num_chains=settings.chains,
-        chain_method="parallel" if parallel else "vectorized",
-        progress_bar=False,
-    )
-    problem.climber.report(Progress("sampling", 0, settings.warmup + settings.draws, np.nan))
-    sampler.run(
-        jax.random.key(problem.options.seed),
-        init_params=starts if settings.chains > 1 else jax.tree.map(lambda x: x[0], starts),
-        extra_fields=("diverging", "potential_energy"),
-    )
-    found = {
-        **sampler.get_samples(group_by_chain=True),
-        **sampler.get_extra_fields(group_by_chain=True),
-    }
-    return {name: np.array(x) for name, x in found.items()}
+def _start_of_chain(params: Params, problem: Problem) -> dict[str, Any]:
+    """A draw from q, so that chains begin apart."""
+    point, values = dict(params.extra), by_name(params)
+    for component in components(problem.data, problem.model):
+        point.update(component.start_sites(params))
+    for name in normal_names(problem.data.layout):
+        mean, variance = values[f"{name}_mean"], values[f"{name}_var"]
+        point[name] = mean + variance**0.5 * problem.rng.normal(size=np.shape(mean))
+    return {name: np.asarray(x, params.z_mean.dtype) for name, x in point.items()}
 
 
 def _aligned(positions: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ class Placement:
     notes: list[str]
 
     def to_frame(self) -> pd.DataFrame:
-        return position_table(self.labels, self.positions, self.position_sd, {})
+        return position_table(self.labels, self.positions, self.position_sd)
 
 
 def place(

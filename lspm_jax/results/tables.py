@@ -12,7 +12,7 @@ import numpy as np
 from lspm_jax.atomic import atomic_write
 from lspm_jax.model.params import normal_names
 from lspm_jax.model.prepare import layout_of
-from lspm_jax.network import InputError
+from lspm_jax.network import InputError, Network
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,13 +26,19 @@ _GEPHI_WIDTH = 1000
 
 
 def position_table(
-    labels: Sequence[Hashable], positions: np.ndarray, sd: np.ndarray, more: dict[str, Any]
+    labels: Sequence[Hashable], positions: np.ndarray, sd: np.ndarray | None = None
 ) -> pd.DataFrame:
     import pandas as pd
 
     columns = {f"z{k}": column for k, column in enumerate(positions.T, 1)}
-    columns |= {f"z{k}_sd": column for k, column in enumerate(sd.T, 1)}
-    return pd.DataFrame(columns | more, index=pd.Index(labels, name="label", tupleize_cols=False))
+    columns |= {f"z{k}_sd": column for k, column in enumerate(() if sd is None else sd.T, 1)}
+    return pd.DataFrame(columns, index=pd.Index(labels, name="label", tupleize_cols=False))
+
+
+def edge_table(net: Network) -> pd.DataFrame:
+    table = link_table(net.labels, net.edges[:, 0], net.edges[:, 1], net.weights)
+    table = table.rename(columns={"prediction": "weight"})
+    return table if (net.weights != 1).any() else table.drop(columns="weight")
 
 
 def node_table(fit: Fit) -> pd.DataFrame:
@@ -49,7 +55,7 @@ def node_table(fit: Fit) -> pd.DataFrame:
         more |= {"cluster": fit.clusters, "cluster_probability": probabilities.max(axis=1)}
     if net.n_rows is not None:
         more["side"] = np.where(np.arange(net.n_nodes) < net.n_rows, "row", "column")
-    table = position_table(fit.labels, fit.positions, fit.position_sd, more)
+    table = position_table(fit.labels, fit.positions, fit.position_sd).assign(**more)
     for name in net.attributes:
         free = name
         while free in table or free == "label":
@@ -86,6 +92,14 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 def write_graphml(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Gephi lays nodes out by `x` and `y`: the first two dimensions, at its own scale."""
+    table = fit.to_frame().rename(columns={"x": "input_x", "y": "input_y"})
+    plane = np.pad(fit.positions[:, :2], [(0, 0), (0, max(2 - fit.n_dims, 0))])
+    table[["x", "y"]] = plane * _GEPHI_WIDTH / max(np.ptp(plane), 1e-9)
+    write_network(fit.network, table, path)
+
+
+def write_network(net: Network, table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """GraphML, with a row of `table` as each node's attributes."""
     import networkx as nx
     import pandas as pd
 
@@ -94,14 +108,11 @@ def write_graphml(fit: Fit, path: str | os.PathLike[str]) -> None:
             return value
         return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], str(value))
 
-    net, table = fit.network, fit.to_frame().rename(columns={"x": "input_x", "y": "input_y"})
-    plane = np.pad(fit.positions[:, :2], [(0, 0), (0, max(2 - fit.n_dims, 0))])
-    table[["x", "y"]] = plane * _GEPHI_WIDTH / max(np.ptp(plane), 1e-9)
     ids = [legal(str(label)) for label in net.labels]
     graph = nx.DiGraph() if net.directed else nx.Graph()
-    for node, row in zip(ids, table.to_dict("records"), strict=True):
+    for node, row in zip(ids, table.assign(label=ids).to_dict("records"), strict=True):
         present = {legal(k): legal(x) for k, x in row.items() if not np.all(pd.isna(x))}
-        graph.add_nodes_from([(node, {"label": node, **present})])
+        graph.add_nodes_from([(node, present)])
     edges = zip(net.edges.tolist(), net.weights.tolist(), strict=True)
     graph.add_weighted_edges_from((ids[i], ids[j], weight) for (i, j), weight in edges)
     with atomic_write(path) as file:

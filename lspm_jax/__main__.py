@@ -1,0 +1,3 @@
+from lspm_jax.cli import main
+
+main()

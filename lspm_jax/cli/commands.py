@@ -1,0 +1,248 @@
+"""The commands."""
+
+import io
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+import lspm_jax as lspm
+from lspm_jax.cli.cache import keep_compiled_programs
+from lspm_jax.cli.files import RESULTS, claim, write_results
+from lspm_jax.cli.flags import Fitting, Hosts, Modelling, Reading, with_groups
+from lspm_jax.cli.terminal import remark, say, say_json
+from lspm_jax.network import InputError, describe, read_pairs
+from lspm_jax.network.description import headline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lspm_jax.results.fit import Fit
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+NetworkFile = Annotated[Path | None, Argument(help="The network, in any format that is read.")]
+FitFile = Annotated[Path, Argument(help="A fit.npz, or the folder that holds it.")]
+TableOut = Annotated[Path | None, Option(help="Write the CSV here, not to stdout.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace earlier results.")]
+
+
+def _examples(*lines: str) -> str:
+    return "\n\n".join(["Examples:", *(f"lspm-jax {line}" for line in lines)])
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"lspm-jax {lspm.__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog=_examples("fit --example lesmis", "fit edges.csv --out results"))
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find the hidden geometry of a network: where nodes sit, and in how many dimensions."""
+
+
+@app.command(
+    epilog=_examples(
+        "fit --example lesmis --family poisson",
+        "fit edges.csv --nodes people.csv --covariate same:office --out results",
+        "fit brain.graphml --method mcmc --json",
+    )
+)
+@with_groups
+def fit(
+    file: NetworkFile = None,
+    *,
+    out: Annotated[Path | None, Option(help=f"A folder for {', '.join(RESULTS[:4])}.")] = None,
+    graphml: Annotated[bool, Option("--graphml", help=f"Add {RESULTS[4]}, for Gephi.")] = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+    modelling: Modelling,
+    fitting: Fitting,
+    reading: Reading,
+    hosts: Hosts,
+) -> None:
+    """Fit a network, and say what was found."""
+    if graphml and out is None:
+        raise InputError("--graphml needs --out.")
+    speaks = not hosts.process_id
+    net = reading.network(file)
+    if speaks:
+        remark("note", net.notes)
+        claim([out / name for name in RESULTS] if out else [], overwrite=overwrite)
+    keep_compiled_programs()
+    hosts.join()
+    interrupted = False
+    with warnings.catch_warnings(action="ignore", category=lspm.FitWarning):
+        try:
+            result = lspm.fit(net, modelling.model(), **fitting.options())
+        except lspm.FitInterrupted as stop:
+            result, interrupted = stop.fit, True
+    if not speaks:
+        return
+    if as_json or not sys.stdout.isatty():  # the summary has them too, but may not be seen
+        remark("warning", result.warnings)
+    if out is not None:
+        write_results(result, out, graphml=graphml)
+        remark("wrote", [f"{out}; open {out / 'report.html'}"])
+    if as_json:
+        remark("note", result.notes)
+        say_json(result.to_dict())
+    else:
+        say(result.summary())
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+@app.command(epilog=_examples("inspect edges.csv", "inspect survey.xlsx --sheet advice --json"))
+@with_groups
+def inspect(file: NetworkFile = None, *, as_json: AsJson = False, reading: Reading) -> None:
+    """Show how a file is read, without fitting it."""
+    net = reading.network(file)
+    facts = describe(net)
+    remark("note", net.notes)
+    if as_json:
+        say_json(facts)
+        return
+    say(f"network:    {headline(net)}, density {net.density:.3g}")
+    say(f"labels:     {', '.join(facts['first_labels'])}{', ...' * (net.n_nodes > 10)}")
+    say(f"attributes: {', '.join(map(str, facts['attributes'])) or 'none'}")
+
+
+@app.command(
+    epilog=_examples("predict results --top 50", "predict results/fit.npz --pairs pairs.csv")
+)
+def predict(
+    file: FitFile,
+    pairs: Annotated[Path | None, Option(help="A table of sources and targets.")] = None,
+    top: Annotated[int | None, Option(help="The likeliest absent links (20).")] = None,
+    header: Annotated[bool | None, Option(help="Whether --pairs starts with names.")] = None,
+    out: TableOut = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Predict given pairs, or list the likeliest links that are absent."""
+    import pandas as pd
+
+    if pairs is not None and top is not None:
+        raise InputError("Give either --pairs or --top.")
+    result = _load(file, out, overwrite)
+    if pairs is None:
+        _emit(result.top_links(20 if top is None else top), out)
+        return
+    sources, targets = read_pairs(pairs, header=header)
+    predictions = result.predict(sources, targets)
+    _emit(pd.DataFrame({"source": sources, "target": targets, "prediction": predictions}), out)
+
+
+@app.command(epilog=_examples("place results newcomers.csv"))
+def place(
+    file: FitFile,
+    edges: Annotated[Path, Argument(help="Edges between the new nodes and the old.")],
+    nodes: Annotated[Path | None, Option(help="The new nodes' attributes.")] = None,
+    out: TableOut = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Place new nodes in a fitted map, without fitting again."""
+    placement = _load(file, out, overwrite).place(edges, nodes=nodes)
+    remark("note", placement.notes)
+    _emit(placement.to_frame().reset_index(), out)
+
+
+@app.command(epilog=_examples("report results/fit.npz --out again.html"))
+def report(
+    file: FitFile,
+    out: Annotated[Path | None, Option(help="By default report.html beside the fit.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the HTML report of a saved fit."""
+    from lspm_jax.display import write_report
+
+    out = out or (file if file.is_dir() else file.parent) / "report.html"
+    write_report(_load(file, out, overwrite), out)
+    remark("wrote", [str(out)])
+
+
+@app.command(
+    epilog=_examples(
+        "simulate --n 200 --out network.graphml --truth truth.csv",
+        "simulate --n 100 --shrinkage 0.5,1.1,1.05,1.15 --alpha 6 > edges.csv",
+    )
+)
+def simulate(
+    n: Annotated[int, Option("--n", "-n", help="The number of nodes.")] = 100,
+    shrinkage: Annotated[str, Option(help="δ for each dimension, with commas.")] = "0.5,1.1",
+    alpha: Annotated[float, Option(help="η for two nodes at one place.")] = 3.0,
+    directed: Annotated[bool | None, Option("--directed/--undirected")] = None,
+    family: Annotated[str, Option(help="bernoulli or poisson.")] = "bernoulli",
+    node_effects: Annotated[bool, Option("--node-effects", help="Standard normal ones.")] = False,
+    rows: Annotated[int | None, Option(help="Make it bipartite, with this many rows.")] = None,
+    seed: int = 0,
+    out: Annotated[Path | None, Option(help="A .graphml file, or else a CSV edge list.")] = None,
+    truth: Annotated[Path | None, Option(help="Write the true positions here, as CSV.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a network from the model."""
+    from lspm_jax.results import tables
+
+    try:
+        delta = [float(part) for part in shrinkage.split(",")]
+    except ValueError:
+        raise InputError(f"--shrinkage must be numbers with commas, not {shrinkage!r}.") from None
+    claim([path for path in (out, truth) if path], overwrite=overwrite)
+    keep_compiled_programs()
+    model = lspm.Model(family, node_effects=node_effects)
+    net, true = lspm.simulate(n, delta, alpha, directed, seed, model=model, n_rows=rows)
+    if out is not None and out.suffix == ".graphml":
+        tables.write_network(net, net.node_data, out)
+    else:
+        _emit(tables.edge_table(net), out)
+    if truth is not None:
+        _emit(tables.position_table(net.labels, true.positions).reset_index(), truth)
+    remark("drew", [headline(net)])
+
+
+def _load(file: Path, out: Path | None, overwrite: bool) -> "Fit":
+    keep_compiled_programs()
+    result = lspm.load(file / RESULTS[0] if file.is_dir() else file)
+    claim([out] if out else [], overwrite=overwrite)
+    return result
+
+
+def _emit(table: "pd.DataFrame", out: Path | None) -> None:
+    from lspm_jax.results import tables
+
+    if out is not None:
+        tables.write_csv(table, out)
+    elif sys.stdout.isatty():
+        say(tables.csv_text(table).rstrip().replace("\r\n", "\n"))
+    else:
+        sys.stdout.buffer.write(tables.csv_text(table).encode("utf-8", "backslashreplace"))
+
+
+def main() -> None:
+    """Run the command. Bad input exits with 2 and Ctrl-C with 130, both without a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="lspm-jax")
+    except InputError as error:
+        remark("error", [str(error)])
+        sys.exit(2)
+    except (FloatingPointError, MemoryError) as error:
+        remark("error", [str(error) or "Out of memory."])
+        sys.exit(1)
+    except SystemExit as stop:
+        if stop.code == 130:  # a normal exit would wait for the round that is still running
+            sys.stdout.flush()
+            os._exit(130)
+        raise

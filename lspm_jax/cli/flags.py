@@ -1,0 +1,168 @@
+"""Groups of flags that several commands share, and how they become Python's arguments."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import lspm_jax as lspm
+from lspm_jax.network import EXAMPLES, InputError, Network
+
+if TYPE_CHECKING:
+    from lspm_jax.model.model import Model
+
+
+def _flags_of(panel: str) -> Callable[..., Any]:
+    def flag(text: str, *names: str) -> Any:
+        return typer.Option(*names, help=text, rich_help_panel=panel)
+
+    return flag
+
+
+_read, _model, _fit, _hosts = map(_flags_of, ("Reading", "Model", "Fitting", "Several hosts"))
+
+
+@dataclass
+class Reading:
+    example: Annotated[str | None, _read(f"Use a built-in network: {', '.join(EXAMPLES)}.")] = None
+    nodes: Annotated[Path | None, _read("A table of node attributes and isolates.")] = None
+    directed: Annotated[bool | None, _read("Set the direction.", "--directed/--undirected")] = None
+    bipartite: Annotated[bool | None, _read("Set the modes.", "--bipartite/--one-mode")] = None
+    format: Annotated[str | None, _read("edgelist, matrix, or a kind of file such as gml.")] = None
+    source: Annotated[str | None, _read("The column of sources, by name or from 0.")] = None
+    target: Annotated[str | None, _read("The column of targets.")] = None
+    weight: Annotated[str | None, _read("The column or attribute of weights.")] = None
+    unweighted: Annotated[bool, _read("Read no weights.", "--unweighted")] = False
+    node_id: Annotated[str | None, _read("The column of labels in --nodes.")] = None
+    header: Annotated[bool | None, _read("Whether row 1 has names.", "--header/--no-header")] = None
+    delimiter: Annotated[str | None, _read("The character between cells.")] = None
+    decimal: Annotated[str | None, _read("The decimal mark.")] = None
+    encoding: Annotated[str | None, _read("Of a text file, such as cp1250.")] = None
+    sheet: Annotated[str | None, _read("The sheet of a workbook.")] = None
+    variable: Annotated[str | None, _read("The object in a NumPy, MATLAB or R file.")] = None
+    member: Annotated[str | None, _read("The file in an archive.")] = None
+
+    def network(self, file: Path | None) -> Network:
+        if (file is None) == (self.example is None):
+            raise InputError("Give either a file or --example NAME.")
+        options = {name: value for name, value in asdict(self).items() if value is not None}
+        if options.pop("unweighted"):
+            options["weight"] = False
+        if file is not None:
+            return lspm.read_network(file, **options)
+        example = lspm.example(options.pop("example"))
+        if for_files := options.keys() - {"nodes", "node_id", "directed", "bipartite", "weight"}:
+            raise InputError(f"--{min(for_files)} is for a file, not for --example.")
+        return lspm.as_network(example, **options)
+
+
+@dataclass
+class Modelling:
+    family: Annotated[str, _model("bernoulli, or poisson for counts.")] = "bernoulli"
+    prior: Annotated[str, _model("shrinkage, normal (fixed dimension) or cluster.")] = "shrinkage"
+    node_effects: Annotated[bool, _model("Let nodes differ in sociality.", "--node-effects")] = (
+        False
+    )
+    covariate: Annotated[
+        list[str] | None,
+        _model("same:ATTRIBUTE, difference:ATTRIBUTE, sum:ATTRIBUTE or matrix:FILE. Repeatable."),
+    ] = None
+
+    def model(self) -> "Model":
+        priors = {
+            "shrinkage": lspm.ShrinkagePrior,
+            "normal": lspm.NormalPrior,
+            "cluster": lspm.ClusterPrior,
+        }
+        if self.prior not in priors:
+            raise InputError(f"--prior must be one of {', '.join(priors)}, not {self.prior!r}.")
+        covariates = dict(map(_covariate, self.covariate or []))
+        if len(covariates) < len(self.covariate or []):
+            raise InputError("Two of the --covariate flags have the same name.")
+        return lspm.Model(
+            self.family,
+            prior=priors[self.prior](),
+            node_effects=self.node_effects,
+            covariates=covariates,
+        )
+
+
+def _covariate(text: str) -> tuple[str, Any]:
+    kind, _, name = text.partition(":")
+    terms = {"same": lspm.Same, "difference": lspm.Difference, "sum": lspm.Sum}
+    if kind in terms and name:
+        return f"{kind} {name}", terms[kind](name)
+    if kind == "matrix" and name:
+        from lspm_jax.network.dyad_table import read_dyad_table
+
+        return Path(name).stem, read_dyad_table(name)
+    raise InputError(
+        f"--covariate must be same:, difference: or sum: and an attribute, or matrix: and a file,"
+        f" not {text!r}."
+    )
+
+
+@dataclass
+class Fitting:
+    method: Annotated[str, _fit("vi, mcmc, or paper for the paper's own schedule.")] = "vi"
+    max_dim: Annotated[int | None, _fit("The most dimensions. By default it grows from 5.")] = None
+    restarts: Annotated[int, _fit("How many starts the search makes.")] = 10
+    refine: Annotated[bool, _fit("Refine the best restart.", "--refine/--no-refine")] = True
+    seed: Annotated[int, _fit("The same seed gives the same fit.")] = 0
+    pairs: Annotated[str, _fit("How to sum over pairs: auto, exact, near or sampled.")] = "auto"
+    max_steps: Annotated[int | None, _fit("The limit for each stage.")] = None
+    memory_gb: Annotated[float, _fit("What the restarts may take at one time.")] = 2.0
+    checkpoint: Annotated[Path | None, _fit("Keep the work here, and resume from it.")] = None
+    progress: Annotated[bool | None, _fit("Show a bar.", "--progress/--no-progress")] = None
+    chains: Annotated[int | None, _fit("MCMC chains (4).")] = None
+    draws: Annotated[int | None, _fit("MCMC draws for each chain (500).")] = None
+    warmup: Annotated[int | None, _fit("MCMC warm-up steps (500).")] = None
+    target_accept: Annotated[float | None, _fit("MCMC's acceptance rate (0.8).")] = None
+
+    def options(self) -> dict[str, Any]:
+        options = asdict(self)
+        sampling = {
+            name: options.pop(name) for name in ("chains", "draws", "warmup", "target_accept")
+        }
+        if sampling := {name: value for name, value in sampling.items() if value is not None}:
+            options["sampling"] = lspm.Sampling(**sampling)
+        return options
+
+
+@dataclass
+class Hosts:
+    coordinator: Annotated[str | None, _hosts("HOST:PORT of process 0.")] = None
+    processes: Annotated[int | None, _hosts("How many processes take part.")] = None
+    process_id: Annotated[int | None, _hosts("This one's number, from 0.")] = None
+
+    def join(self) -> None:
+        if (
+            self.coordinator is not None
+            and self.processes is not None
+            and self.process_id is not None
+        ):
+            lspm.join_hosts(self.coordinator, processes=self.processes, process_id=self.process_id)
+        elif self != Hosts():
+            raise InputError("--coordinator, --processes and --process-id go together.")
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a dataclass argument as a flag, and gather them again for the call."""
+    own = inspect.signature(command).parameters.values()
+    groups = {x.name: x.annotation for x in own if is_dataclass(x.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flat = [y for x in own for y in (fields[x.name].values() if x.name in groups else [x])]
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field: values.pop(field) for field in fields[name]})
+        command(**values)
+
+    gathered.__signature__ = inspect.Signature([x.replace(kind=x.KEYWORD_ONLY) for x in flat])  # type: ignore[attr-defined]
+    gathered.__annotations__ = {x.name: x.annotation for x in flat}
+    return gathered
