@@ -5,6 +5,17 @@ from .api import fit as fit
 from .api import numpyro_model as numpyro_model
 from .api import prepare as prepare
 from .api import start as start
+from .display import plot_adjacency as plot_adjacency
+from .display import plot_calibration as plot_calibration
+from .display import plot_check as plot_check
+from .display import plot_map as plot_map
+from .display import plot_pairs as plot_pairs
+from .display import plot_precision_recall as plot_precision_recall
+from .display import plot_procrustes as plot_procrustes
+from .display import plot_roc as plot_roc
+from .display import plot_shrinkage as plot_shrinkage
+from .display import plot_traces as plot_traces
+from .display import write_report as write_report
 from .inference.options import Sampling as Sampling
 from .inference.procrustes import procrustes_align as procrustes_align
 from .inference.procrustes import procrustes_correlation as procrustes_correlation

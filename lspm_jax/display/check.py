@@ -1,0 +1,117 @@
+"""The posterior predictive check, as a picture."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lspm_jax.display import style
+from lspm_jax.results.check import Check, Comparison
+from lspm_jax.results.fit import Fit
+from lspm_jax.results.statistics import LONGEST_PATH
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# These compare a drawn network with the observed one, which has no value of its own for them.
+AGREEMENTS = {"accuracy": "Accuracy", "f1": "F1 score", "hamming": "Hamming distance"}
+STATISTICS = {
+    "density": "Density",
+    "transitivity": "Transitivity",
+    "degree_sd": "SD of degrees",
+    "mean_count": "Mean count",
+    "count_sd": "SD of counts",
+}
+_DISTRIBUTIONS = {
+    "degree": ("Degree", "Nodes"),
+    "out_degree": ("Out-degree", "Nodes"),
+    "in_degree": ("In-degree", "Nodes"),
+    "shared_partners": ("Shared partners", "Pairs"),
+    "shortest_path": ("Shortest path", "Pairs"),
+    "count": ("Count", "Edges"),
+}
+_MOST_BINS = 25
+
+
+def plot_check(
+    fit: Fit, *, draws: int | None = None, seed: int = 0, figure: Figure | None = None
+) -> Figure:
+    """Statistics of the observed network against those of networks drawn from the fit.
+
+    `draws` and `seed` are those of `Fit.check`, and like it this needs a family that can draw.
+    """
+    style.require_fit(fit)
+    check = fit.check(draws=draws, seed=seed)
+    numbers = [name for name in STATISTICS if name in check.statistics]
+    count = len(numbers) + len(check.distributions)
+    columns = 4 if count in (7, 8) else 3
+    figure = style.canvas(figure, (8.4, 2.3 * -(-count // columns) + 0.4))
+    axes = style.panels(figure, count, columns)
+    for ax, name in zip(axes, numbers, strict=False):
+        _number(ax, check.statistics[name])
+        ax.set(xlabel=STATISTICS[name], ylabel="Networks")
+    for ax, (name, counts) in zip(axes[len(numbers) :], check.distributions.items(), strict=True):
+        (_path_lengths if name == "shortest_path" else _distribution)(ax, counts)
+        ax.set_xlabel(_DISTRIBUTIONS[name][0])
+        ax.set_ylabel(_DISTRIBUTIONS[name][1])
+        ax.set_ylim(bottom=0)
+        style.whole_ticks(ax, "y")
+    handles, names = axes[len(numbers)].get_legend_handles_labels()
+    style.legend(figure, handles[::-1], names[::-1], loc="outside upper center", ncols=3)
+    for note in scope(fit, check):
+        figure.supxlabel(note, fontsize="x-small", color=style.GREY)
+    return style.figure_of(axes[0])
+
+
+def scope(fit: Fit, check: Check) -> list[str]:
+    """A sentence, if the check left nodes out."""
+    checked, n = len(check.nodes), fit.network.n_nodes
+    note = f"On {checked:,} of the {n:,} nodes, in a few neighbourhoods of the map."
+    return [note] if checked < n else []
+
+
+def _number(ax: Axes, comparison: Comparison) -> None:
+    ax.hist(comparison.replicated, bins=12, color=style.BLUE, alpha=0.35)
+    ax.axvline(float(comparison.observed), color=style.VERMILION, lw=1.8)
+    ax.locator_params(axis="x", nbins=3)
+    style.whole_ticks(ax, "y")
+
+
+def _distribution(ax: Axes, comparison: Comparison) -> None:
+    """Neighbouring values are pooled, or a long thin tail would be all noise."""
+    counts = np.vstack(comparison)
+    # One wild draw must not stretch the axis.
+    seen = (counts[0] > 0) | ((counts[1:, ::-1].cumsum(axis=1)[:, ::-1] > 0).mean(axis=0) > 0.5)
+    first, last = int(counts.any(axis=0).argmax()), int(np.flatnonzero(seen).max(initial=0))
+    width = max(-(-(last + 1 - first) // _MOST_BINS), 1)
+    starts = np.arange(first, max(last, first) + 1, width)
+    pooled = np.add.reduceat(counts[:, : starts[-1] + width], starts, axis=1)
+    _band(ax, starts + (width - 1) / 2, pooled)
+    style.whole_ticks(ax)
+
+
+def _path_lengths(ax: Axes, comparison: Comparison) -> None:
+    """Pairs without a path stand apart, at ∞."""
+    counts = np.vstack(comparison)
+    lengths = np.arange(1, counts.shape[1])
+    _band(ax, lengths, counts[:, 1:])
+    step = 1 + len(lengths) // 6
+    ticks, apart = lengths[step - 1 :: step], len(lengths) + step
+    ax.vlines(
+        apart, *np.quantile(counts[1:, 0], [0.025, 0.975]), color=style.BLUE, alpha=0.25, lw=6
+    )
+    ax.plot(apart, np.median(counts[1:, 0]), "_", color=style.BLUE)
+    ax.plot(apart, counts[0, 0], "o", color=style.VERMILION, ms=3, clip_on=False)
+    names = [f"{x}+" if x == LONGEST_PATH else str(x) for x in ticks]
+    ax.set_xticks([*ticks, apart], [*names, "∞"])
+
+
+def _band(ax: Axes, x: np.ndarray, counts: np.ndarray) -> None:
+    """The first row of `counts` is the observed one."""
+    low, middle, high = np.quantile(counts[1:], [0.025, 0.5, 0.975], axis=0)
+    name = f"95% of {len(counts) - 1} drawn networks"
+    ax.fill_between(x, low, high, color=style.BLUE, alpha=0.25, lw=0, label=name)
+    ax.plot(x, middle, color=style.BLUE, lw=1, label="their median")
+    ax.plot(x, counts[0], "o-", color=style.VERMILION, ms=3, lw=1, label="observed")

@@ -1,0 +1,180 @@
+"""The latent map, in two dimensions or in every pair of them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lspm_jax.display import layers, nodes, style
+from lspm_jax.display.colouring import colouring_of
+from lspm_jax.inference.options import require_choice
+from lspm_jax.network import InputError, Network
+from lspm_jax.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+NO_MAP = "The fit has no effective dimension, so there is no map to draw."
+
+_ALL_LABELLED, _HUBS_LABELLED = 100, 25
+_MOST_ELLIPSES = 100
+_MOST_DOTS = 200_000  # over all panels of a pairs plot
+
+
+def plot_map(
+    fit: Fit,
+    *,
+    dims: Sequence[int] | None = None,
+    color: Any = None,
+    labels: bool | int | Iterable[Hashable] | None = None,
+    edges: bool = True,
+    ellipses: bool | float | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """The nodes at their positions, on equal axes. Larger markers have more edges.
+
+    Args:
+        dims: two dimensions, counted from 1. A single one is drawn against degree.
+        color: a column of `fit.to_frame()`, "degree", a value for each node, or a dict or Series
+            by label. None looks for clusters, sides or an attribute with few values. False: none.
+        labels: True for all, False for none, a number of best-connected nodes, or a list of labels.
+            None labels what there is room for.
+        edges: draw the edges, or 20,000 of them.
+        ellipses: the share of each node's posterior to enclose. True is a half, and so is None up
+            to 100 nodes.
+    """
+    from lspm_jax.display.labels import Labels
+
+    style.require_fit(fit)
+    require_choice("edges", edges, (True, False))
+    net, columns, colouring = (
+        fit.network,
+        chosen_dims(dims, fit.n_dims, 2),
+        colouring_of(fit, color),
+    )
+    mass, (labelled, label_notes) = _mass(ellipses, net), _labelled(labels, net)
+    if not columns:
+        return style.say_instead(style.one_panel(ax, (5, 2)), NO_MAP)
+
+    points, diameters = fit.positions[:, columns], nodes.diameters(net)
+    ax = style.one_panel(ax, _size(points))
+    ax.set_xlabel(f"Dimension {columns[0] + 1}")
+    if len(columns) == 2:
+        ax.set_ylabel(f"Dimension {columns[1] + 1}")
+        ax.set_aspect("equal", adjustable="datalim")
+    else:
+        points = np.column_stack([points, nodes.degrees(net)])
+        ax.set_ylabel("Degree")
+        style.whole_ticks(ax, "y")
+
+    notes = [f"{len(columns)} of {fit.n_dims} dimensions."] if len(columns) < fit.n_dims else []
+    if edges:
+        notes += layers.draw_edges(ax, fit, points)
+    if mass:
+        sd = fit.position_sd[:, columns]
+        notes.append(layers.draw_uncertainty(ax, points, sd, colouring, mass))
+    layers.draw_nodes(ax, points, diameters, colouring)
+    layers.draw_key(ax, colouring)
+    if len(labelled):
+        Labels(ax, points, diameters / 2, labelled, nodes.names(net), may_hide=labels is None)
+    style.footnote(ax, [*notes, *label_notes])
+    return style.figure_of(ax)
+
+
+def plot_pairs(
+    fit: Fit, *, dims: Sequence[int] | None = None, color: Any = None, figure: Figure | None = None
+) -> Figure:
+    """Every pair of effective dimensions, all on one scale, with a histogram of each.
+
+    Args:
+        dims: the dimensions to show, counted from 1. By default all.
+        color: as for `plot_map`.
+    """
+    style.require_fit(fit)
+    columns, colouring = chosen_dims(dims, fit.n_dims), colouring_of(fit, color)
+    if not columns:
+        return style.say_instead(style.canvas(figure, (5, 2)).add_subplot(), NO_MAP)
+    count, n, positions = len(columns), fit.network.n_nodes, fit.positions[:, columns]
+    side = float(np.clip(1.9 * count, 4.5, 13))
+    figure = style.canvas(figure, (side, side))
+    shown = nodes.thinned(n, _MOST_DOTS // max(count * (count - 1) // 2, 1))
+    some = colouring.among(shown)
+    diameters = nodes.diameters(fit.network)[shown] * min(0.8, 2.6 / count**0.9)
+    limits = 1.08 * np.abs(positions).max() * np.array([-1, 1])
+    bins = np.linspace(limits[0], limits[1], int(np.clip(2 * n**0.5, 12, 50)))
+
+    grid = figure.add_gridspec(count, count)
+    for row, column in zip(*np.tril_indices(count), strict=True):
+        ax = style.tidy(figure.add_subplot(grid[row, column], xlim=limits, box_aspect=1))
+        ax.locator_params(nbins=4)
+        if row == column:
+            layers.draw_histogram(ax, positions[:, row], bins, colouring)
+        else:
+            layers.draw_nodes(ax, positions[shown][:, [column, row]], diameters, some)
+            ax.set_ylim(*limits)
+        ax.tick_params(labelbottom=row == count - 1, labelleft=column == 0)
+        if column == 0 and row > 0:
+            ax.set_ylabel(f"Dimension {columns[row] + 1}")
+        if row == count - 1:
+            ax.set_xlabel(f"Dimension {columns[column] + 1}")
+    if count > 1:  # the key goes in the empty corner
+        ax = figure.add_subplot(grid[: count // 2, -(count // 2) :])
+        ax.set_axis_off()
+    layers.draw_key(ax, colouring, inside=count > 1)
+    if len(shown) < n:
+        note = f"A random {len(shown):,} of the {n:,} nodes are drawn."
+        figure.supxlabel(note, fontsize="x-small", color=style.GREY)
+    return style.figure_of(ax)
+
+
+def chosen_dims(dims: Any, n_dims: int, most: int | None = None) -> list[int]:
+    """The columns of the positions that a `dims` argument names."""
+    if dims is None:
+        return list(range(n_dims))[:most]
+    chosen = list(dims) if isinstance(dims, Iterable) else [dims]
+    exist = all(isinstance(dim, Integral) and 1 <= int(dim) <= n_dims for dim in chosen)
+    if not exist or not 0 < len(set(chosen)) == len(chosen) <= (most or n_dims):
+        raise InputError(
+            f"dims must name {f'at most {most} ' if most else ''}different dimensions, counted from"
+            f" 1, of the {n_dims} that there are, not {dims!r}."
+        )
+    return [int(dim) - 1 for dim in chosen]
+
+
+def _size(points: np.ndarray) -> tuple[float, float]:
+    """A figure of the cloud's own shape, within reason."""
+    spans = np.ptp(points, axis=0) + 1e-9
+    return 7.2, float(np.clip(6 * spans[-1] / spans[0] + 0.9, 4.2, 6.6 if len(spans) > 1 else 4.6))
+
+
+def _mass(ellipses: Any, net: Network) -> float:
+    if ellipses is None:
+        ellipses = net.n_nodes <= _MOST_ELLIPSES
+    if isinstance(ellipses, bool):
+        return 0.5 * ellipses
+    if not isinstance(ellipses, Real) or not 0 < float(ellipses) < 1:
+        raise InputError(f"ellipses must be True, False or between 0 and 1, not {ellipses!r}.")
+    return float(ellipses)
+
+
+def _labelled(labels: Any, net: Network) -> tuple[np.ndarray, list[str]]:
+    """The nodes to label, most important first, and a sentence if the plot chose them."""
+    hubs = np.argsort(-nodes.degrees(net), kind="stable")
+    if labels is None:
+        most = net.n_nodes if net.n_nodes <= _ALL_LABELLED else _HUBS_LABELLED
+        which = "Nodes" if most == net.n_nodes else f"The {most} best-connected nodes"
+        return hubs[:most], [f"{which} are labelled where there is room."]
+    if isinstance(labels, bool):
+        return hubs[: net.n_nodes * labels], []
+    if isinstance(labels, Integral) and int(labels) >= 0:
+        return hubs[: int(labels)], []
+    if not isinstance(labels, Iterable):
+        raise InputError(f"labels must be True, False, a count or a list of nodes, not {labels!r}.")
+    try:
+        return net.index_of(labels), []
+    except InputError as error:
+        raise InputError(f"labels must name nodes of the network. {error}") from None

@@ -1,0 +1,45 @@
+"""What a picture takes from the network: names, degrees, and as many edges as it has room for."""
+
+import numpy as np
+
+from lspm_jax.display.style import printable
+from lspm_jax.network import Network
+
+MOST_EDGES = 20_000
+
+
+def degrees(net: Network) -> np.ndarray:
+    """Edges in and out."""
+    return np.bincount(net.edges.ravel(), minlength=net.n_nodes)
+
+
+def names(net: Network) -> list[str]:
+    """What to call each node. A node table often has a name to go with a bare identifier."""
+    import pandas as pd
+
+    given = net.attributes.get("label", net.attributes.get("name", net.labels))
+    return [
+        printable(label if pd.isna(name) is True else name)
+        for label, name in zip(net.labels, given, strict=True)
+    ]
+
+
+def diameters(net: Network) -> np.ndarray:
+    """Of each node's marker in points: smaller in a crowd, and larger with degree."""
+    degree = degrees(net)
+    typical = np.clip(30 / net.n_nodes**0.32, 0.9, 9)
+    return typical * (0.65 + np.sqrt(degree / max(degree.max(), 1)))
+
+
+def thinned(count: int, most: int) -> np.ndarray:
+    """Up to `most` of `count` indices, the same ones every time."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def edges_to_draw(net: Network) -> tuple[np.ndarray, list[str]]:
+    """Indices of edges, and a sentence if some are left out."""
+    shown = thinned(net.n_edges, MOST_EDGES)
+    note = f"A random {len(shown):,} of the {net.n_edges:,} edges are drawn."
+    return shown, [note] if len(shown) < net.n_edges else []

@@ -1,0 +1,193 @@
+// The report's interactive map. The user's text reaches the page through textContent alone,
+// and Plotly, which reads its own markup in any string, through plain() alone.
+(() => {
+  "use strict";
+  const MOST_SVG_NODES = 5000;
+  const MOST_MATCHES = 8;
+  const NAMED_HUBS = 8;
+  const INK = "#222222";
+
+  const byId = (id) => document.getElementById(id);
+  const data = JSON.parse(byId("map-data").textContent);
+  const [map, across, up, colour, edges, search, matches] =
+    ["map", "across", "up", "colour", "edges", "search", "matches"].map(byId);
+  const everyNode = data.names.map((_, node) => node);
+  const hubs = [...everyNode].sort((a, b) => data.degrees[b] - data.degrees[a]);
+  const count = (number) => number.toLocaleString("en");
+  const plain = (text) =>
+    text.replace(/[&<>$%]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+  // SVG needs nothing of the browser but slows down in a crowd, which WebGL does not.
+  const crowded = everyNode.length > MOST_SVG_NODES;
+  const webgl = crowded && Boolean(document.createElement("canvas").getContext("webgl"));
+  const type = webgl ? "scattergl" : "scatter";
+  const drawn = crowded && !webgl ? sampleOfNodes() : everyNode;
+  let selected = null;
+
+  function sampleOfNodes() {
+    // Steps of the golden ratio spread evenly, and fall in with no pattern in the file's order.
+    const share = MOST_SVG_NODES / everyNode.length;
+    return everyNode.filter((node) => (node * 0.6180339887498949) % 1 < share);
+  }
+
+  function axis(select) {
+    const dimension = Number(select.value);
+    return dimension < data.positions.length
+      ? { title: `Dimension ${dimension + 1}`, at: data.positions[dimension], sd: data.sds[dimension] }
+      : { title: "Degree", at: data.degrees, sd: null };
+  }
+
+  function describe(node) {
+    const lines = [`<b>${plain(data.names[node])}</b>`];
+    if (data.labels) lines.push(plain(data.labels[node]));
+    const fields = data.colourings.filter((_, k) => k < 5 || String(k) === colour.value);
+    for (const { title, values, groups } of fields) {
+      const value = groups.length ? groups[values[node]].name : (values[node] ?? "missing");
+      lines.push(plain(`${title}: ${value}`));
+    }
+    return lines.join("<br>");
+  }
+
+  function nodeTraces(x, y) {
+    const trace = (nodes, name, marker) => ({
+      type,
+      mode: "markers",
+      name: plain(name),
+      showlegend: name !== "",
+      x: nodes.map((node) => x.at[node]),
+      y: nodes.map((node) => y.at[node]),
+      customdata: nodes,
+      hovertext: nodes.map(describe),
+      hoverinfo: "text",
+      marker: {
+        size: nodes.map((node) => data.sizes[node]),
+        opacity: 1,
+        line: { color: "white", width: crowded ? 0 : 0.6 },
+        ...marker,
+      },
+    });
+    const colouring = data.colourings[colour.value];
+    if (!colouring) return [trace(drawn, "", { color: data.colors.plain })];
+    const { title, values, groups } = colouring;
+    if (groups.length) {
+      return groups.map(({ name, color, symbol }, k) =>
+        trace(drawn.filter((node) => values[node] === k), name || " ", { color, symbol }));
+    }
+    const known = drawn.filter((node) => values[node] !== null);
+    const colorbar = { title: { text: plain(title) }, thickness: 12, len: 0.6, outlinewidth: 0 };
+    return [
+      trace(drawn.filter((node) => values[node] === null), "", { color: data.colors.missing }),
+      trace(known, "", { color: known.map((node) => values[node]), colorscale: "Viridis", colorbar }),
+    ];
+  }
+
+  function lineTrace(name, pairs, x, y, line) {
+    const along = ({ at }) => pairs.flatMap(([source, target]) => [at[source], at[target], null]);
+    return { type, name, mode: "lines", x: along(x), y: along(y), line, hoverinfo: "skip", showlegend: false };
+  }
+
+  function edgeTraces(x, y) {
+    const opacity = Math.min(0.4, Math.max(0.07, 5 / data.edges.length ** 0.45));
+    const own = data.edges.filter((pair) => pair.includes(selected));
+    return [
+      lineTrace("edges", edges.checked ? data.edges : [], x, y, { color: `rgba(86,96,107,${opacity})`, width: 0.7 }),
+      lineTrace("own edges", own, x, y, { color: "rgba(34,34,34,0.7)", width: 1.1 }),
+    ];
+  }
+
+  function region(node, x, y) {
+    // 95% of a normal lies within 2.45 standard deviations in a plane, and 1.96 on a line.
+    const reach = x.sd && y.sd ? 2.448 : 1.96;
+    const ends = ({ at, sd }) => [-1, 1].map((side) => at[node] + side * reach * (sd?.[node] ?? 0));
+    const [[x0, x1], [y0, y1]] = [ends(x), ends(y)];
+    const look = { line: { color: INK, width: 1.2, dash: "dot" }, fillcolor: "rgba(0,0,0,0.04)" };
+    return { type: x.sd && y.sd ? "circle" : "line", x0, x1, y0, y1, ...look };
+  }
+
+  function nameTags(x, y) {
+    const tag = (node, look) => ({ x: x.at[node], y: y.at[node], text: plain(data.names[node]), ...look });
+    if (selected !== null) {
+      return [tag(selected, { ax: 30, ay: -36, arrowwidth: 1.2, bgcolor: "white", bordercolor: INK })];
+    }
+    const span = (values) => values.reduce((a, b) => Math.max(a, b)) - values.reduce((a, b) => Math.min(a, b));
+    const [width, height] = [span(x.at), span(y.at)];
+    const apart = (a, b) =>
+      Math.abs(x.at[a] - x.at[b]) > width / 7 || Math.abs(y.at[a] - y.at[b]) > height / 16;
+    const named = [];
+    for (const node of hubs.slice(0, 4 * NAMED_HUBS)) {
+      if (named.length < NAMED_HUBS && named.every((other) => apart(node, other))) named.push(node);
+    }
+    const look = { showarrow: false, yanchor: "bottom", yshift: 6, borderpad: 0, font: { size: 11 } };
+    return named.map((node) => tag(node, { ...look, bgcolor: "rgba(255,255,255,0.75)" }));
+  }
+
+  function draw() {
+    const [x, y] = [axis(across), axis(up)];
+    const frame = (title) => ({ title: { text: title }, zeroline: false, showgrid: false, showline: true, ticks: "outside", linecolor: "#999", tickcolor: "#999" });
+    const layout = {
+      uirevision: `${across.value} ${up.value}`, // a zoom lasts until the axes change
+      xaxis: frame(x.title),
+      yaxis: { ...frame(y.title), ...(x.sd && y.sd ? { scaleanchor: "x" } : {}) },
+      annotations: nameTags(x, y),
+      shapes: selected === null ? [] : [region(selected, x, y)],
+      showlegend: true,
+      legend: { title: { text: plain(data.colourings[colour.value]?.title ?? "") }, itemsizing: "constant" },
+      hovermode: "closest",
+      hoverlabel: { bgcolor: "white", font: { color: INK }, align: "left" },
+      font: { family: "system-ui, sans-serif", color: INK },
+      margin: { l: 55, r: 10, t: 30, b: 50 },
+    };
+    const config = {
+      responsive: true,
+      displaylogo: false,
+      modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]],
+      doubleClick: "autosize",
+      toImageButtonOptions: { filename: "map", format: webgl ? "png" : "svg" },
+    };
+    return Plotly.react(map, [...edgeTraces(x, y), ...nodeTraces(x, y)], layout, config);
+  }
+
+  async function select(node) {
+    selected = node;
+    await draw();
+    if (node === null) return;
+    const inView = ({ range }, { at }) => range[0] <= at[node] && at[node] <= range[1];
+    if (!inView(map.layout.xaxis, axis(across)) || !inView(map.layout.yaxis, axis(up))) {
+      await Plotly.relayout(map, { "xaxis.autorange": true, "yaxis.autorange": true });
+    }
+  }
+
+  function find() {
+    const wanted = search.value.trim().toLowerCase();
+    const texts = (node) => [data.names[node], data.labels?.[node] ?? ""].map((text) => text.toLowerCase());
+    const isExact = (node) => texts(node).includes(wanted);
+    const found = wanted ? hubs.filter((node) => texts(node).some((text) => text.includes(wanted))) : [];
+    const ranked = [...found.filter(isExact), ...found.filter((node) => !isExact(node))];
+    const buttons = ranked.slice(0, MOST_MATCHES).map((node) => {
+      const button = document.createElement("button");
+      button.textContent = data.names[node];
+      button.addEventListener("click", () => select(node));
+      return button;
+    });
+    const more = found.length - buttons.length;
+    const remark = wanted && !found.length ? "No node matches." : more ? `and ${count(more)} more` : "";
+    matches.replaceChildren(...buttons, remark);
+    select(ranked[0] ?? null);
+  }
+
+  for (const select of [across, up]) {
+    data.positions.forEach((_, k) => select.add(new Option(`Dimension ${k + 1}`, k)));
+    select.add(new Option("Degree", data.positions.length));
+  }
+  up.value = 1;
+  data.colourings.forEach(({ title }, k) => colour.add(new Option(title, k)));
+  colour.add(new Option("none", "none"));
+  colour.value = data.coloured ? 0 : "none";
+
+  const thinning = `Without WebGL, ${count(drawn.length)} of the ${count(everyNode.length)} nodes are drawn. The search finds all.`;
+  byId("map-notes").textContent = [...data.notes, ...(drawn === everyNode ? [] : [thinning])].join(" ");
+  for (const control of [across, up, colour, edges]) control.addEventListener("change", draw);
+  search.addEventListener("input", find);
+  draw().then(() =>
+    map.on("plotly_click", ({ points: [{ customdata: node }] }) => select(node === selected ? null : node)));
+})();

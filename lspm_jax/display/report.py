@@ -1,0 +1,146 @@
+"""The report: one HTML file that loads nothing from outside."""
+
+from __future__ import annotations
+
+import base64
+import io
+import os
+from collections.abc import Callable
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from lspm_jax.atomic import atomic_write
+from lspm_jax.display.adjacency import plot_adjacency
+from lspm_jax.display.check import AGREEMENTS, STATISTICS, plot_check
+from lspm_jax.display.curves import plot_calibration, plot_precision_recall, plot_roc
+from lspm_jax.display.map_data import map_data
+from lspm_jax.display.maps import NO_MAP
+from lspm_jax.display.nodes import names
+from lspm_jax.display.shrinkage import plot_shrinkage
+from lspm_jax.display.style import printable, require_fit
+from lspm_jax.display.traces import plot_traces
+from lspm_jax.network import InputError
+from lspm_jax.results.fit import Fit
+from lspm_jax.results.summary import advice, dimension_rows, findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 9  # inches
+
+
+def write_report(fit: Fit, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+    """Write the findings, an interactive map, the checks and the likeliest missing links.
+
+    The file holds the nodes' labels and attributes, and the edges that it draws. A failure leaves
+    an earlier file as it was.
+    """
+    require_fit(fit)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {path!r}.")
+    with atomic_write(path) as file:
+        file.write(_page(fit, title).encode("utf-8", "backslashreplace"))
+
+
+def _page(fit: Fit, title: str | None) -> str:
+    from jinja2 import Environment, StrictUndefined
+
+    def asset(name: str) -> str:
+        return (files("lspm_jax.display") / "page" / name).read_text("utf-8")
+
+    jinja = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return jinja.from_string(asset("report.html")).render(
+        title=printable(title or "Latent position report"),
+        fit=fit,
+        findings=findings(fit),
+        advice=advice(fit),
+        map=_map(fit) if fit.n_dims else None,
+        no_map=NO_MAP,
+        effects=_effects(fit),
+        dimension_rows=dimension_rows(fit),
+        shrinkage=_picture(3.4, lambda figure: plot_shrinkage(fit, figure=figure)),
+        traces=_picture(3.2, lambda figure: plot_traces(fit, figure=figure)),
+        check=_if_possible(_check, fit),
+        predictions=_if_possible(_predictions, fit),
+        asset=asset,
+    )
+
+
+def _map(fit: Fit) -> dict[str, Any]:
+    from plotly.offline import get_plotlyjs
+
+    return {"data": map_data(fit), "library": get_plotlyjs()}
+
+
+def _if_possible(section: Callable[[Fit], dict[str, Any]], fit: Fit) -> dict[str, Any]:
+    """A user's family need not draw or predict. The page then gives the reason instead."""
+    try:
+        return {"refusal": None, **section(fit)}
+    except InputError as error:
+        return {"refusal": str(error)}
+
+
+def _check(fit: Fit) -> dict[str, Any]:
+    check = fit.check()
+    table = check.to_frame()
+    rows = [
+        {
+            "name": title,
+            "observed": "" if name in AGREEMENTS else f"{row.observed:.3g}",
+            "mean": f"{row['mean']:.3g}",
+            "range": f"{row.low:.3g} to {row.high:.3g}",
+            "missed": name in STATISTICS and not row.low <= row.observed <= row.high,
+        }
+        for name, title in (STATISTICS | AGREEMENTS).items()
+        if name in table.index
+        for row in [table.loc[name]]
+    ]
+    height = 5 if fit.model.likelihood.binary else 7
+    picture = _picture(height, lambda figure: plot_check(fit, figure=figure))
+    return {"result": check, "rows": rows, "picture": picture}
+
+
+def _predictions(fit: Fit) -> dict[str, Any]:
+    def curves(figure: Figure) -> None:
+        plots = (plot_roc, plot_precision_recall, plot_calibration)
+        for plot, ax in zip(plots, figure.subplots(1, 3), strict=True):
+            plot(fit, ax=ax)
+
+    net, top, called = fit.network, fit.top_links(), names(fit.network)
+    ends = zip(net.index_of(top.source), net.index_of(top.target), top.prediction, strict=True)
+    return {
+        "links": [(called[i], called[j], f"{value:.3f}") for i, j, value in ends],
+        "curves": _picture(3.3, curves),
+        "adjacency": _picture(4.4, lambda figure: plot_adjacency(fit, labels=False, figure=figure)),
+    }
+
+
+def _effects(fit: Fit) -> list[dict[str, Any]]:
+    """Each coefficient with its 95% interval, and where to draw them, in percent of a cell."""
+    intervals = {
+        name: [mean + z * fit.coefficient_sd[name] for z in (-1.96, 0, 1.96)]
+        for name, mean in fit.coefficients.items()
+    }
+    values = [0.0, *(x for interval in intervals.values() for x in interval)]
+    low, span = min(values), (max(values) - min(values)) or 1.0
+    return [
+        {
+            "name": printable(name),
+            "figures": [f"{x:.3g}" for x in interval],
+            "places": [f"{4 + 92 * (x - low) / span:.1f}%" for x in (*interval, 0.0)],
+        }
+        for name, interval in intervals.items()
+    ]
+
+
+def _picture(height: float, draw: Callable[[Figure], object]) -> str:
+    """A data URL. The figure is not pyplot's, so no backend is chosen and no window opens."""
+    from matplotlib.figure import Figure
+
+    figure, image = Figure((_WIDTH, height), layout="constrained"), io.BytesIO()
+    draw(figure)
+    figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
