@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # These compare a drawn network with the observed one, which has no value of its own for them.
-AGREEMENTS = {"accuracy": "Accuracy", "f1": "F1 score", "hamming": "Hamming distance"}
+AGREEMENTS = {"accuracy": "accuracy", "f1": "F1 score", "hamming": "Hamming distance"}
 STATISTICS = {
-    "density": "Density",
-    "transitivity": "Transitivity",
+    "density": "density",
+    "transitivity": "transitivity",
     "degree_sd": "SD of degrees",
-    "mean_count": "Mean count",
+    "mean_count": "mean count",
     "count_sd": "SD of counts",
 }
 _DISTRIBUTIONS = {
@@ -51,7 +51,8 @@ def plot_check(
     axes = style.panels(figure, count, columns)
     for ax, name in zip(axes, numbers, strict=False):
         _number(ax, check.statistics[name])
-        ax.set(xlabel=STATISTICS[name], ylabel="Networks")
+        title = STATISTICS[name]
+        ax.set(xlabel=title[0].upper() + title[1:], ylabel="Networks")
     for ax, (name, counts) in zip(axes[len(numbers) :], check.distributions.items(), strict=True):
         (_path_lengths if name == "shortest_path" else _distribution)(ax, counts)
         ax.set_xlabel(_DISTRIBUTIONS[name][0])
@@ -59,7 +60,7 @@ def plot_check(
         ax.set_ylim(bottom=0)
         style.whole_ticks(ax, "y")
     handles, names = axes[len(numbers)].get_legend_handles_labels()
-    style.legend(figure, handles[::-1], names[::-1], loc="outside upper center", ncols=3)
+    style.legend(figure, handles, names, loc="outside upper center", ncols=3)
     for note in scope(fit, check):
         figure.supxlabel(note, fontsize="x-small", color=style.GREY)
     return style.figure_of(axes[0])

@@ -76,7 +76,7 @@ def plot_calibration(fit: Fit, *, label: str | None = None, ax: Axes | None = No
         ax.set(xlabel="Predicted probability", ylabel="Share with an edge", xlim=_UNIT, ylim=_UNIT)
     else:
         ax.set(xlabel="Predicted weight", ylabel="Mean observed weight")
-        ax.set_aspect("equal", adjustable="datalim")
+        ax.update_datalim([(x, x) for x in ax.dataLim.extents])  # one scale for both axes
     return style.figure_of(ax)
 
 

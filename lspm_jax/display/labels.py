@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 
 from lspm_jax.display.style import INK, LITERAL, printable
 
-_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _OBSTACLES = 2000
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
 
 _MOST_VECTORS = 5000  # more shapes than this make a PDF slow to open, so they become an image
+_AREAS = {"o": 1.0, "s": 0.8, "D": 0.7}  # so that every shape has about a circle's ink
 
 
 def draw_edges(ax: Axes, fit: Fit, points: np.ndarray) -> list[str]:
@@ -53,7 +54,7 @@ def draw_uncertainty(
         x, y = points.T
         ax.hlines(y, x - reach[:, 0], x + reach[:, 0], colors=colors, alpha=0.35, lw=2, **look)
         return f"Bars hold {mass:.0%} of each node's posterior."
-    faint = np.clip(1 / len(points) ** 0.5, 0.03, 0.13)
+    faint = np.clip(0.5 / len(points) ** 0.5, 0.02, 0.1)
     ellipses = EllipseCollection(
         2 * reach[:, 0],
         2 * reach[:, 1],
@@ -62,7 +63,7 @@ def draw_uncertainty(
         offsets=points,
         offset_transform=ax.transData,
         facecolors=colors * [1, 1, 1, faint],
-        edgecolors=colors * [1, 1, 1, 2 * faint],
+        edgecolors=colors * [1, 1, 1, 3 * faint],
         linewidths=0.4,
         **look,
     )
@@ -82,7 +83,7 @@ def draw_nodes(ax: Axes, points: np.ndarray, diameters: np.ndarray, colouring: C
         ax.scatter(
             points[some, 0],
             points[some, 1],
-            s=diameters[some] ** 2,
+            s=diameters[some] ** 2 * _AREAS.get(marker, 1.4),
             c=colors[some],
             marker=marker,
             edgecolors="white",

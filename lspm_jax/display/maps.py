@@ -103,7 +103,7 @@ def plot_pairs(
     figure = style.canvas(figure, (side, side))
     shown = nodes.thinned(n, _MOST_DOTS // max(count * (count - 1) // 2, 1))
     some = colouring.among(shown)
-    diameters = nodes.diameters(fit.network)[shown] * min(0.8, 2.6 / count**0.9)
+    diameters = nodes.diameters(fit.network)[shown] * min(0.8, 1.9 / count**0.8)
     limits = 1.08 * np.abs(positions).max() * np.array([-1, 1])
     bins = np.linspace(limits[0], limits[1], int(np.clip(2 * n**0.5, 12, 50)))
 

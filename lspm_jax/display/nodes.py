@@ -28,7 +28,7 @@ def diameters(net: Network) -> np.ndarray:
     """Of each node's marker in points: smaller in a crowd, and larger with degree."""
     degree = degrees(net)
     typical = np.clip(30 / net.n_nodes**0.32, 0.9, 9)
-    return typical * (0.65 + np.sqrt(degree / max(degree.max(), 1)))
+    return typical * (0.65 + np.sqrt(degree / max(degree.max(), 2.5 * degree.mean(), 1)))
 
 
 def thinned(count: int, most: int) -> np.ndarray:

@@ -59,7 +59,8 @@ def plot_procrustes(
         ax.update_datalim(heads)
         notes = ["Arrows run from the fit to the target."]
     else:
-        ax.set(xlabel=f"Dimension {columns[0] + 1} of the fit", ylabel="The same of the target")
+        name = f"Dimension {columns[0] + 1}"
+        ax.set(xlabel=f"{name} of the fit", ylabel=f"{name} of the target")
         ax.axline((0, 0), slope=1, color=style.PALE, lw=1)
         tails, notes = np.column_stack([tails, heads]), []
     diameter = np.clip(22 / len(shown) ** 0.3, 2.6, 7)

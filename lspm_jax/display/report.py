@@ -86,17 +86,16 @@ def _if_possible(section: Callable[[Fit], dict[str, Any]], fit: Fit) -> dict[str
 def _check(fit: Fit) -> dict[str, Any]:
     check = fit.check()
     table = check.to_frame()
+    titles = STATISTICS | AGREEMENTS
     rows = [
         {
-            "name": title,
-            "observed": "" if name in AGREEMENTS else f"{row.observed:.3g}",
-            "mean": f"{row['mean']:.3g}",
-            "range": f"{row.low:.3g} to {row.high:.3g}",
+            "name": titles.get(name, name),
+            "observed": "" if name in AGREEMENTS else _digits(row.observed),
+            "mean": _digits(row["mean"]),
+            "range": f"{_digits(row.low)} to {_digits(row.high)}",
             "missed": name in STATISTICS and not row.low <= row.observed <= row.high,
         }
-        for name, title in (STATISTICS | AGREEMENTS).items()
-        if name in table.index
-        for row in [table.loc[name]]
+        for name, row in sorted(table.iterrows(), key=lambda item: item[0] in AGREEMENTS)
     ]
     height = 5 if fit.model.likelihood.binary else 7
     picture = _picture(height, lambda figure: plot_check(fit, figure=figure))
@@ -129,11 +128,16 @@ def _effects(fit: Fit) -> list[dict[str, Any]]:
     return [
         {
             "name": printable(name),
-            "figures": [f"{x:.3g}" for x in interval],
+            "figures": [_digits(x) for x in interval],
             "places": [f"{4 + 92 * (x - low) / span:.1f}%" for x in (*interval, 0.0)],
         }
         for name, interval in intervals.items()
     ]
+
+
+def _digits(value: float) -> str:
+    """Three digits, trailing zeros included."""
+    return f"{value:#.3g}".rstrip(".")
 
 
 def _picture(height: float, draw: Callable[[Figure], object]) -> str:

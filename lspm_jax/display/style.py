@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their
+# yellow is left out, being too faint on white.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#3B3B3B")
 BLUE, VERMILION = PALETTE[0], PALETTE[5]
 INK, GREY, PALE = "#222222", "#666666", "#BBBBBB"
 
@@ -95,7 +96,7 @@ def legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **options: 
     return box
 
 
-def footnote(ax: Axes, sentences: Sequence[str], width: int = 90) -> None:
+def footnote(ax: Axes, sentences: Sequence[str], width: int = 105) -> None:
     """Small print under the axis label, which says what the plot leaves out."""
     if sentences:
         text = textwrap.fill(" ".join(sentences), width)

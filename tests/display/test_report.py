@@ -1,0 +1,80 @@
+import json
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import lspm_jax as lspm
+from lspm_jax.display import report
+from lspm_jax.results.summary import findings
+from tests.display import variants
+
+
+class Page(HTMLParser):
+    """The words, the links to other resources, and the map's data."""
+
+    def __init__(self, fit, folder):
+        super().__init__()
+        self.words, self.resources, self.data, self._inside = "", [], None, None
+        lspm.write_report(fit, folder / "report.html")
+        self.feed((folder / "report.html").read_text("utf-8"))
+        self.words = " ".join(self.words.split())
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        self._inside = attributes.get("id", tag)
+        self.resources += [attributes[name] for name in ("src", "href") if name in attributes]
+
+    def handle_data(self, text):
+        if self._inside == "map-data" and text.strip():
+            self.data = json.loads(text)
+        elif self._inside not in ("script", "style"):
+            self.words += text
+
+
+@pytest.fixture
+def unpainted(monkeypatch):
+    """Plots are built but not turned into pixels, which is most of a report's time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **options: None)
+
+
+def test_the_page_has_the_findings_first_and_loads_nothing(fit, tmp_path):
+    page = Page(fit, tmp_path)
+    assert page.words.index(" ".join(findings(fit))) < page.words.index("The map")
+    assert f"AUROC of {fit.check().auroc:.3f}" in page.words
+    source, target, chance = next(fit.top_links(1).itertuples(index=False))
+    assert f"probability {source}{target}{chance:.3f}" in page.words
+    assert all(x.startswith(("data:", "#")) for x in page.resources)
+    assert sum(x.startswith("data:image/png;base64,iVBOR") for x in page.resources) == 5
+    np.testing.assert_allclose(page.data["positions"], fit.positions.T, atol=1e-3)
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda fit: variants.with_dims(fit, 0), "there is no map to draw"),
+        (lambda fit: variants.with_dims(fit, 10), "10 effective dimensions"),
+        (lambda fit: variants.with_nodes(fit, 18), "18 nodes"),
+        (variants.counts, "expected weight"),
+        (variants.bipartite, "is bipartite"),
+        (variants.clustered, "2 clusters"),
+        (variants.with_effects, "<i>team 1.50 1.01 to 1.99"),
+        (variants.sampled, "Chains that have mixed"),
+        (variants.hostile, "".join(variants.HOSTILE)),
+        (lambda fit: variants.with_model(fit, lspm.Model(variants.Undrawable())), "define sample"),
+        (lambda fit: variants.with_model(fit, lspm.Model(variants.Opaque())), "define mean"),
+    ],
+)
+def test_every_kind_of_fit_has_a_report(fit, tmp_path, unpainted, change, words):
+    assert words in Page(change(fit), tmp_path).words
+
+
+def test_a_failure_leaves_the_earlier_report(fit, tmp_path, monkeypatch):
+    path = tmp_path / "report.html"
+    path.write_text("earlier")
+    monkeypatch.setattr(report, "map_data", lambda fit: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        lspm.write_report(fit, path)
+    assert [x.read_text() for x in tmp_path.iterdir()] == ["earlier"]
