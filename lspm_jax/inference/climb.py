@@ -97,7 +97,8 @@ class Climber:
         orders = _orders(
             max(1, min(_round_length(number, stage, runs[0].data), left)),
             stage.tolerance if stage.optimizer is None else -np.inf,
-            realign=True,
+            # With a variance for each node the axes stay put, and only need sorting early on.
+            realign=number < (2 if runs[0].params.z_var.ndim == 2 else 6),
             fresh=number == 0,
             seed=hash((self.seed, number + 1)) % 2**31,
         )
@@ -170,8 +171,9 @@ def _drop_hopeless(runs: list[Run], stage: Stage) -> list[Run]:
             return run.elbo < elbos[min(stage.survivors, len(runs)) - 1]
         if stage.rival is None or stage.optimizer is not None:
             return False
-        # Gains shrink from step to step, so this is far more than the run is likely to add.
-        hope = 15 * (run.trace[-1] - run.trace[-5:][0]) + 5
+        # Gains shrink from step to step, so this is far more than the run is likely to add. The
+        # constant leaves room for the credit that refinement gives to a dimension.
+        hope = 15 * (run.trace[-1] - run.trace[-5:][0]) + 12
         return run.elbo + hope < max(stage.rival, elbos[0])
 
     return [replace(run, status=Status.DROPPED) if hopeless(run) else run for run in runs]

@@ -152,7 +152,7 @@ class _Program:
         if self._devices[0].platform != "cpu":
             return lowered.compile()
         try:
-            return lowered.compile(_cpu_options(data))
+            return lowered.compile(_cpu_options(params))
         except jax.errors.JaxRuntimeError:  # the options are XLA's, and it may drop them
             return lowered.compile()
 
@@ -177,11 +177,14 @@ def _with_shared_tiles(run: Any, params: Params, state: Any, data: Data, orders:
     return run(params, state, replace(data, axis=AXIS), orders)
 
 
-def _cpu_options(data: Data) -> dict[str, Any]:
-    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    if data.pairs.shape.group == 1:
+def _cpu_options(params: Params) -> dict[str, Any]:
+    options = {
+        "xla_cpu_prefer_vector_width": 512,
         # Splitting a small tile between cores costs as much as it saves, and threads use them.
-        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    }
+    if params.z_var.ndim == 3:  # its products are all thin, and calling a library costs more
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""
     return options
 
 

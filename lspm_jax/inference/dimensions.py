@@ -13,13 +13,14 @@ from lspm_jax.model.prepare import SMALL
 _KRYLOV_DEPTH = 6
 
 
-def framed(params: Params, problem: Problem) -> Params:
-    """Ready for a climb: padded, and with a variance for each node.
+def framed(params: Params, problem: Problem, stage: Stage) -> Params:
+    """Ready for a climb: padded, and under the tilted bound with a variance for each node.
 
     Dimensions are padded too, so that trying one more or one fewer seldom compiles anything. Only
     in a large network do the spare ones cost more than compiling would.
     """
-    params = params._replace(z_var=np.broadcast_to(params.z_var, params.z_mean.shape))
+    if stage.model.bound == "tilted":
+        params = params._replace(z_var=np.broadcast_to(params.z_var, params.z_mean.shape))
     p = params.z_mean.shape[1]
     if problem.model.prior.shrinks and problem.data.pairs.name == "exact":
         narrow = p <= 3 and problem.net.n_nodes > 2 * SMALL
@@ -69,21 +70,22 @@ def with_another(params: Params, data: Data, problem: Problem, stage: Stage) -> 
     weakest = int(params.z_mean.var(axis=0).argmin())
     wider = select(params, np.r_[:p, weakest])
     variance = np.broadcast_to(wider.z_var, wider.z_mean.shape)[:, p]
-    wider = wider._replace(alpha_mean=wider.alpha_mean + np.median(variance))
 
     def at(means: np.ndarray) -> Params:
         return wider._replace(z_mean=np.column_stack([params.z_mean, means]))
 
     def curvature(directions: np.ndarray) -> np.ndarray:
         step = 0.1 / np.abs(directions).max(axis=0)
-        points = [framed(at(x * variance**0.5), problem) for x in (directions * step).T]
+        points = [framed(at(x * variance**0.5), problem, stage) for x in (directions * step).T]
         slopes = [x.gradient["z_mean"][:n, p] for x in problem.climber.probe(points, data, stage)]
         return np.column_stack(slopes) * variance[:, None] ** 0.5 / step
 
     direction = _leading_eigenvector(curvature, problem.rng.normal(size=(n, 2))) * variance**0.5
     direction = np.clip(direction / direction.std(), -3, 3)
     signal = np.clip(params.z_mean[:, weakest].var() / 2, 3 * np.median(variance), 1.0)
-    return at(direction * np.sqrt(signal))
+    # Start it strong and sure, with α raised to match: a faint one dies even where it could live.
+    seeded = at(1.5 * direction * np.sqrt(signal))
+    return seeded._replace(alpha_mean=seeded.alpha_mean + 1, z_var=seeded.z_var / 2)
 
 
 def _leading_eigenvector(

@@ -12,10 +12,10 @@ from lspm_jax.model.pairs import Batch, Shape, Tiles, cut_blocks, stack_batches
 from lspm_jax.model.params import Params
 from lspm_jax.network import InputError, Network
 
-CUT_OFF = 8.0
-"""A pair that is left out has log E e^η below −8, so it would add less than 0.00034 to the sum."""
+CUT_OFF = 7.0
+"""A pair that is left out has log E e^η below −7, so it would add less than 0.001 to the sum."""
 
-TILE = 32
+TILE = 16
 
 
 @jax.tree_util.register_dataclass
@@ -41,7 +41,7 @@ class NearTiles(Tiles):
 def near_tiles(net: Network, shape: Shape) -> NearTiles:
     """Tiles that list nothing yet. `follow` fills them in."""
     blocks, filled, _ = cut_blocks(np.arange(net.n_nodes), net, TILE)
-    shape = shape._replace(tile=TILE, group=max(shape.group * 16, 64))
+    shape = shape._replace(tile=TILE, group=32 if shape.group == 1 else 16_384)
     nothing = np.zeros(1, np.int32)
     return NearTiles(
         blocks, filled, stack_batches(Batch(nothing, nothing, np.zeros(1)), shape.group), shape

@@ -68,7 +68,10 @@ class Problem:
             optimizer = optimizer or _annealed_adam(0.15 if searching else 0.04, max_steps)
         # A mean that is x standard deviations off costs x²/2 nats, so this asks the same of each.
         n = self.net.n_nodes
-        tolerance = looseness * max(1e-3, (1e-5 if self.data.pairs.name == "exact" else 1e-4) * n)
+        tolerance = looseness * max(1e-3, 1e-5 * n)
+        if self.data.pairs.name == "near":
+            # The last steps only widen the variances of isolates on the rim, and steps are dear.
+            tolerance = max(tolerance, 1e-3 * n * min(n / 50_000, 1))
         return Stage(name, model, optimizer, tolerance, max_steps or 2000)
 
     def restarts_at_once(self, n_dims: int) -> int:

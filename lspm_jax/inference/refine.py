@@ -9,8 +9,22 @@ import numpy as np
 from lspm_jax.inference import dimensions
 from lspm_jax.inference.climb import Stage
 from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.runs import Run, best_of
-from lspm_jax.model.params import Params, signal_share
+from lspm_jax.inference.runs import Run, Status
+from lspm_jax.inference.search import starts
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params, is_effective, signal_share
+from lspm_jax.model.prepare import SMALL
+
+DIMENSION_CREDIT = 8.0
+"""Nats added to the ELBO for each effective dimension after the first, when fits are compared.
+
+The posterior spreads over every mirror image, shift and turn of the map, and q sits on just one, so
+the ELBO understates the evidence by more with each dimension. Without this it drops dimensions
+that predict held-out dyads better.
+"""
+
+SPARE_CREDIT = 2.0
+"""The same for having any dimension that is not effective: its variances take up uneven degrees."""
 
 
 class Refined(NamedTuple):
@@ -21,31 +35,34 @@ class Refined(NamedTuple):
 
 def refine(problem: Problem, searched: Run) -> Refined:
     """Refine `searched`, and let the ELBO choose the number of dimensions and the prior's jumps."""
-    ladder = _Ladder(problem, searched)
+    shrinks, exact = problem.model.prior.shrinks, problem.data.pairs.name == "exact"
     params = problem.unpadded(searched.params)
+    params = dimensions.effective_part(params) if shrinks else params
+    ladder = _Ladder(problem, searched, replace(problem.model, bound="tilted"))
     with problem.climber.interruptible():
-        if not problem.model.prior.shrinks:
+        if shrinks and exact:
+            ladder.choose_dimensions(params)
+            ladder.doubt_faint_structure()
+        elif shrinks and not problem.data.pairs.stochastic:
+            # In a large map the search's bound sees the dimensions as well, at a fifth of the cost.
+            cheap = _Ladder(problem, searched, problem.model)
+            cheap.choose_dimensions(params)
+            ladder.improves(params if cheap.best is None else cheap.params)
+        else:  # the dimension is fixed, or the ELBO is an estimate and too noisy to choose it
             ladder.improves(params)
-        elif problem.data.pairs.stochastic:  # an estimate is too noisy to choose between dimensions
-            ladder.improves(dimensions.effective_part(params))
-        else:
-            ladder.choose_dimensions(dimensions.effective_part(params))
-        if (
-            ladder.take_jumps()
-            and problem.model.prior.shrinks
-            and not problem.data.pairs.stochastic
-        ):
-            ladder.go_on_from(ladder.n_dims)
-            ladder.take_jumps()
+        if ladder.take_jumps() and shrinks and exact:
+            ladder.go_on_from(before := ladder.n_dims)
+            if ladder.n_dims != before:
+                ladder.take_jumps()
     return Refined(ladder.best or searched, ladder.tried, ladder.stage)
 
 
 class _Ladder:
     """Keeps the best run so far, and tries rivals against it."""
 
-    def __init__(self, problem: Problem, searched: Run) -> None:
+    def __init__(self, problem: Problem, searched: Run, model: Model) -> None:
         self.problem, self.data = problem, searched.data
-        self.stage = problem.stage("refinement", replace(problem.model, bound="tilted"))
+        self.stage = problem.stage("refinement", model)
         self.best: Run | None = None
         self.tried: list[Run] = []
 
@@ -65,14 +82,24 @@ class _Ladder:
         rival = -np.inf if self.best is None else self.best.elbo
         sizes = " and ".join(map(str, sorted({x.z_mean.shape[1] for x in starts})))
         stage = self.stage._replace(name=f"refinement in {sizes} dimensions", rival=rival)
-        framed = [(dimensions.framed(params, self.problem), self.data) for params in starts]
+        framed = [(dimensions.framed(params, self.problem, stage), self.data) for params in starts]
         runs = self.problem.climber.climb(framed, stage)
         self.tried += [run for run in runs if np.isfinite(run.elbo)]
-        if not any(run.elbo > rival + 10 * stage.tolerance for run in runs):
+        winner = max(runs, key=self._score)
+        to_beat = -np.inf if self.best is None else self._score(self.best) + 10 * stage.tolerance
+        if not self._score(winner) > to_beat:
             return False
-        self.best = best_of(runs)
-        self.data = self.best.data
+        self.best, self.data = winner, winner.data
         return True
+
+    def _score(self, run: Run) -> float:
+        if run.status == Status.DROPPED:
+            return -np.inf
+        params, prior = self.problem.unpadded(run.params), self.problem.model.prior
+        effective = is_effective(params)
+        credit = DIMENSION_CREDIT * max(effective.sum() - 1, 0)
+        credit += SPARE_CREDIT * (not effective.all())
+        return run.elbo + credit * prior.shrinks + prior.log_modes(params)
 
     def choose_dimensions(self, params: Params) -> None:
         """Try the search's number of dimensions beside one more, and go on the better way."""
@@ -87,6 +114,24 @@ class _Ladder:
             while _has_weak_dimension(self.params):
                 if not self.improves(dimensions.without_weakest(self.params)):
                     break
+
+    def doubt_faint_structure(self) -> None:
+        """Flatten a faint map if the model with no positions at all has the higher ELBO.
+
+        The prior insists on some spread in the first dimension, and a random graph can fill it
+        with noise.
+        """
+        if self.best is None or self.best.params.kept is None:
+            return
+        if not 0.5 < signal_share(self.params).max() < 0.9:
+            return
+        nothing = self.best.params._replace(kept=np.zeros_like(self.best.params.kept))
+        stage = self.stage._replace(name="the model without positions")
+        (without,) = self.problem.climber.climb([(nothing, self.data)], stage)
+        if without.elbo > self.best.elbo:
+            flat = dimensions.keep_only(self.params, np.arange(self.n_dims) == 0)
+            self.best = None
+            self.improves(flat._replace(z_mean=np.zeros_like(flat.z_mean)))
 
     def take_jumps(self) -> bool:
         """Follow the prior's proposals while they raise the ELBO, and say whether any did."""
@@ -103,7 +148,11 @@ class _Ladder:
         problem = self.problem
         if params.z_mean.shape[1] >= problem.most_dims or problem.climber.interrupted:
             return []
-        return [dimensions.with_another(params, self.data, problem, self.stage)]
+        wider = [dimensions.with_another(params, self.data, problem, self.stage)]
+        if problem.net.n_nodes <= SMALL and problem.data.pairs.name == "exact":
+            # A map that was squeezed into too few dimensions has folds that one more cannot undo.
+            wider.append(problem.unpadded(starts(problem, params.z_mean.shape[1] + 1, 3)[-1]))
+        return wider
 
 
 def _has_weak_dimension(params: Params) -> bool:

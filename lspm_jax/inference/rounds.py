@@ -64,7 +64,7 @@ def run_round(
     """
 
     def begin(params: Params, optimizer_state: Any, data: Data) -> _Loop:
-        params = _choose(orders.realign, align(params, data), params)
+        params = _choose(orders.realign, align(params, data, model), params)
         state = init(params, data, model, optimizer=optimizer)
         if optimizer is not None:
             carried = _choose(orders.fresh, state.optimizer_state, optimizer_state)

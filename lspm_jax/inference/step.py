@@ -10,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 
 from lspm_jax.inference.coordinates import Coordinates, natural_units, posterior_units
 from lspm_jax.model.data import Data
-from lspm_jax.model.elbo import conform, elbo, update
+from lspm_jax.model.elbo import components, conform, elbo, update
 from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import matmul
 from lspm_jax.model.params import Params, kept_mask, map_nodes
@@ -107,13 +107,23 @@ def _quasi_newton(gradient: Array, memory: Any, vector: Array) -> tuple[Array, A
     return -direction / jnp.maximum(1, jnp.abs(direction).max() / 20), memory
 
 
-def align(params: Params, data: Data) -> Params:
+def align(params: Params, data: Data, model: Model) -> Params:
     """Centre the position means and turn them to their principal axes, largest first.
 
     The likelihood hardly sees a shift or a turn, so gradient steps make them very slowly, and a
     dead dimension can sit in front of a live one. Variances for each node tie the cloud to its
-    axes, so with those the dimensions are only put in order.
+    axes, so with those the dimensions are only put in order. Nothing changes if a user's prior or
+    term, which may anchor the map, would be the worse for it.
     """
+    aligned = _principal_axes(params, data)
+    others = [part for part in components(data, model) if not part.masks_padding]
+    if not others:
+        return aligned
+    rise = sum(jnp.sum(part.kl(aligned, data) - part.kl(params, data)) for part in others)
+    return jax.tree.map(lambda new, old: jnp.where(rise < 0.01, new, old), aligned, params)
+
+
+def _principal_axes(params: Params, data: Data) -> Params:
     real = data.real[: len(params.z_mean), None].astype(params.z_mean.dtype)
     centred = real * (params.z_mean - (real * params.z_mean).sum(0, keepdims=True) / real.sum())
     if params.z_var.ndim == 2:

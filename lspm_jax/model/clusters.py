@@ -1,5 +1,6 @@
 """A sparse finite Gaussian mixture over the shrinkage prior."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -39,7 +40,7 @@ class ClusterPrior(ShrinkagePrior):
 
     max_clusters: int = 20
     concentration: float = 0.01
-    separation: float = 20.0
+    separation: float = 9.0
     evenness: float = 5.0
 
     def __post_init__(self) -> None:
@@ -92,6 +93,9 @@ class ClusterPrior(ShrinkagePrior):
         used = probabilities[:, np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]]
         return used / used.sum(axis=1, keepdims=True)
 
+    def log_modes(self, params: Params) -> float:
+        return math.log(math.perm(self.max_clusters, self.memberships(params).shape[1]))
+
     def proposals(
         self, params: Params, net: Network, rng: np.random.Generator, attempt: int
     ) -> Iterator[Params]:
@@ -104,7 +108,13 @@ class ClusterPrior(ShrinkagePrior):
         even = np.full(most, self.evenness)
         for partition in options:
             fresh = {"tightness_shape": even, "tightness_rate": even}
-            yield with_values(params, {"memberships": np.eye(most)[partition], **fresh})
+            members = np.eye(most)[partition]
+            centres = (members.T @ params.z_mean / np.maximum(members.sum(0), 1)[:, None])[
+                partition
+            ]
+            # Nodes are drawn in towards their centres, or the old map would undo the partition.
+            fresh |= {"z_mean": (params.z_mean + centres) / 2} if attempt == 0 else {}
+            yield with_values(params, {"memberships": members, **fresh})
 
     def sample_sites(self, data: Data, n_dims: int) -> dict[str, Array]:
         import numpyro

@@ -96,6 +96,11 @@ class Prior(Component):
         """(n, clusters) probabilities, if this prior has clusters."""
         return None
 
+    def log_modes(self, params: Params) -> float:
+        """The log of how many relabelled copies of q the posterior has. It is added to the ELBO
+        when fits are compared, since a mixture of the copies would reach that."""
+        return 0.0
+
     def proposals(
         self, params: Params, net: Network, rng: np.random.Generator, attempt: int
     ) -> Iterator[Params]:

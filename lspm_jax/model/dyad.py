@@ -59,7 +59,7 @@ class Dyad:
     @cached_property
     def mean(self) -> Array:
         """E η."""
-        if not self._tile:
+        if not self._tile or not self._shared_variance:
             return self._normal_part[0] - reduce(add, chain(*self._by_dimension))
         return self._with_shift(inner(*self._mean_factors))
 
@@ -87,7 +87,7 @@ class Dyad:
             common = self._ends.common
             widening = 1 + 4 * t * common["z_var"]
             offset = t * (common["alpha_mean"] + t * common["alpha_var"] / 2)
-            factors = self._factors(t / widening[:, None], offset - jnp.log(widening).sum() / 2, 0)
+            factors = self._factors(t / widening[:, None], offset - jnp.log(widening).sum() / 2)
             return self._with_shift(inner(*factors), t)
         mean, variance = self._normal_part
         return t * (mean + t * variance / 2) + _distance_cumulant(t, *self._by_dimension)
@@ -156,20 +156,17 @@ class Dyad:
 
     @cached_property
     def _mean_factors(self) -> tuple[Array, Array]:
-        offset = self._ends.common["alpha_mean"]
-        if self._shared_variance:
-            return self._factors(1, offset - 2 * self._ends.common["z_var"].sum(), 0)
-        left, right = (end["z_var"].sum(axis=0, keepdims=True) for end in self._ends[:2])
-        return self._factors(1, offset - left, -right)
+        common = self._ends.common
+        return self._factors(1, common["alpha_mean"] - 2 * common["z_var"].sum())
 
-    def _factors(self, weights: Any, left_offset: Any, right_offset: Any) -> tuple[Array, Array]:
-        """Augmented columns whose inner products are the two offsets less Σ weights · d²."""
+    def _factors(self, weights: Any, offset: Array) -> tuple[Array, Array]:
+        """Augmented columns whose inner products are `offset` less Σ weights · d²."""
         left, right = self._ends.source["z_mean"], self._ends.target["z_mean"]
         # The product subtracts squared lengths, so measure them from inside the tile.
         origin = jax.lax.stop_gradient(left[:, :1])
         left, right = left - origin, right - origin
-        left_rest = left_offset - (weights * left * left).sum(axis=0, keepdims=True)
-        right_rest = right_offset - (weights * right * right).sum(axis=0, keepdims=True)
+        left_rest = offset - (weights * left * left).sum(axis=0, keepdims=True)
+        right_rest = -(weights * right * right).sum(axis=0, keepdims=True)
         return (
             jnp.concatenate([2 * weights * left, left_rest, jnp.ones_like(left_rest)]),
             jnp.concatenate([right, jnp.ones_like(right_rest), right_rest]),

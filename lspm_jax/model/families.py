@@ -135,15 +135,15 @@ class Bernoulli(ExponentialFamily):
 def _tilt(dyad: Dyad) -> Array:
     """A cheap guess at the a that makes the tilted bound tightest.
 
-    For a normal η, x = logit a solves x = Eη − u·tanh(x/2) with u = K(1) − Eη. We estimate u from
-    the moments and take tanh(x/2) ≈ x / (c + |x|), which leaves a quadratic. For far pairs a then
-    falls as fast as e^K(1), so the bound tends to Jensen's, which is tight there.
+    The best a is near E sigmoid(η), and lower where η's long left tail makes K(−a) costly. The
+    constants are fitted to the best a of every dyad in six small fits, whose ELBOs they bring
+    within half a nat of the best. Far pairs get a ≈ 0, which is Jensen's bound and tight for them.
+    The last line is sigmoid(x), lowered smoothly so that 2aV stays below 0.8.
     """
-    mean = dyad.mean
-    damping = 1 + 0.02 * mean * mean
-    x = mean * damping * rsqrt(damping * (damping + 0.4 * dyad.variance))
+    variance, norm = dyad.variance, dyad.variance_norm
+    x = (dyad.mean - 0.16 * variance - 0.1 * norm) * rsqrt(1 + 0.28 * variance)
     inverse = 1 + jnp.exp(-jnp.maximum(x, -20))
-    return junction(rsqrt(inverse * inverse + 6 * dyad.variance_norm))
+    return junction(rsqrt(inverse * inverse + 6.4 * norm))
 
 
 @dataclass(frozen=True)

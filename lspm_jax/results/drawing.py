@@ -13,7 +13,7 @@ from lspm_jax.results.dyads import Evaluator, all_dyads
 
 _ALL_PAIRS = 3000  # nodes
 _CUT_OFF = 18.0  # a pair with η below −18 is skipped; it has one edge in 65 million
-_TILES_AT_ONCE = 4096
+_TILES_AT_ONCE = 16_384
 
 
 def draw_network(evaluator: Evaluator, point: Params, rng: np.random.Generator) -> Network:

@@ -44,8 +44,10 @@ def dimensions_of(solution: Solution) -> Dimensions:
         if params.z_mean.shape[1] > table.shape[1] and not solution.draws:
             table = np.hstack([table, _table(params, solution.model)[:, table.shape[1] :]])
     change = np.full(table.shape[1], np.nan)
+    same_size = [x.elbo for x in refined if x.params.z_mean.shape == solution.params.z_mean.shape]
+    kept = max(same_size, default=np.nan)
     for attempt in reversed(refined):
-        change[attempt.params.z_mean.shape[1] - 1] = attempt.elbo - refined[0].elbo
+        change[attempt.params.z_mean.shape[1] - 1] = attempt.elbo - kept
     return Dimensions(*table, change)
 
 
