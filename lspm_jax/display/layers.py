@@ -49,12 +49,18 @@ def draw_uncertainty(
     from scipy.special import chdtri
 
     reach, colors = sd * np.sqrt(chdtri(sd.shape[1], 1 - mass)), node_colors(colouring)
+    # Nodes with the same neighbours have the same region, and a stack of them would look solid.
+    regions = np.hstack([points.round(2), reach.round(2), colors])
+    once = np.sort(np.unique(regions, axis=0, return_index=True)[1])
+    points, reach, colors = points[once], reach[once], colors[once]
     look: dict[str, Any] = {"zorder": 2, "rasterized": len(points) > _MOST_VECTORS}
     if sd.shape[1] == 1:
         x, y = points.T
-        ax.hlines(y, x - reach[:, 0], x + reach[:, 0], colors=colors, alpha=0.35, lw=2, **look)
+        ax.hlines(
+            y, x - reach[:, 0], x + reach[:, 0], colors=list(colors), alpha=0.35, lw=2, **look
+        )
         return f"Bars hold {mass:.0%} of each node's posterior."
-    faint = np.clip(0.5 / len(points) ** 0.5, 0.02, 0.1)
+    faint = np.clip(0.6 / len(points) ** 0.5, 0.02, 0.1)
     ellipses = EllipseCollection(
         2 * reach[:, 0],
         2 * reach[:, 1],

@@ -104,11 +104,12 @@ def plot_pairs(
     shown = nodes.thinned(n, _MOST_DOTS // max(count * (count - 1) // 2, 1))
     some = colouring.among(shown)
     diameters = nodes.diameters(fit.network)[shown] * min(0.8, 1.9 / count**0.8)
+    diameters = diameters.clip(1.2)
     limits = 1.08 * np.abs(positions).max() * np.array([-1, 1])
     bins = np.linspace(limits[0], limits[1], int(np.clip(2 * n**0.5, 12, 50)))
 
     grid = figure.add_gridspec(count, count)
-    for row, column in zip(*np.tril_indices(count), strict=True):
+    for row, column in np.argwhere(np.tri(count)).tolist():
         ax = style.tidy(figure.add_subplot(grid[row, column], xlim=limits, box_aspect=1))
         ax.locator_params(nbins=4)
         if row == column:

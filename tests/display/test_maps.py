@@ -69,7 +69,7 @@ def test_labels_do_not_overlap(fit):
     figure.draw_without_rendering()
     shown = [x for x in figure.axes[0].texts if x.get_visible() and x.get_text() in names]
     assert 5 < len(shown) < 42
-    boxes = [text.get_window_extent() for text in shown]
+    boxes = [Text.get_window_extent(text) for text in shown]
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
