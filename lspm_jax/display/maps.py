@@ -68,7 +68,7 @@ def plot_map(
         ax.set_aspect("equal", adjustable="datalim")
     else:
         points = np.column_stack([points, nodes.degrees(net)])
-        ax.set_ylabel("Degree")
+        ax.set(ylabel="Degree", ymargin=0.09)
         style.whole_ticks(ax, "y")
 
     notes = [f"{len(columns)} of {fit.n_dims} dimensions."] if len(columns) < fit.n_dims else []

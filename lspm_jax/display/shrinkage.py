@@ -34,7 +34,7 @@ def plot_shrinkage(fit: Fit, *, truth: Any = None, figure: Figure | None = None)
     true_variance = None if truth is None else truth.positions.var(axis=0)
     _by_dimension(axes[-1], fit, fit.dimensions.variance, fit.history.variances, true_variance)
     axes[-1].set_ylabel("Variance of the positions")
-    axes[-1].update_datalim([(1, 0)])
+    axes[-1].update_datalim([(1, 0), (1, 0.1)])  # or rounding errors alone could fill the panel
     if shrinks:
         true_shrinkage = None if truth is None else truth.shrinkage
         _by_dimension(axes[0], fit, fit.dimensions.shrinkage, fit.history.shrinkage, true_shrinkage)
@@ -43,6 +43,7 @@ def plot_shrinkage(fit: Fit, *, truth: Any = None, figure: Figure | None = None)
             look: dict[str, Any] = {"color": style.PALE, "lw": 3, "zorder": 1}
             axes[0].vlines(np.arange(len(low)) + 1, low, high, label="95% of draws", **look)
         axes[0].set_ylabel("Shrinkage δ")
+        axes[0].update_datalim([(1, 1), (1, 5)])  # and a slight change in δ pass for a jump
         _log_scale(axes[0])
     handles, names = axes[0].get_legend_handles_labels()
     style.legend(figure, handles, names, loc="outside upper center", ncols=len(names))

@@ -71,6 +71,7 @@ def _finish(ax: Axes, traces: np.ndarray, unit: str) -> None:
         top = max(run.max() for run in runs)
         early = np.median([run[len(run) // 8] for run in runs])
         span = max(top - early, 1.5 * (top - min(run[-1] for run in runs)), 1.0)
+        span = min(span, top - min(run.min() for run in runs) + 1)
         ax.set_ylim(top - 1.05 * span, top + 0.08 * span)
     ax.set(xlabel=unit, ylabel="ELBO")
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
