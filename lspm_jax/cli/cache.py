@@ -8,10 +8,13 @@ def keep_compiled_programs() -> None:
     """Turn JAX's persistent cache on, unless the user has set it up or turned it off."""
     import jax
 
+    from lspm_jax.inference import traces
+
     if not jax.config.jax_enable_compilation_cache:
         return
-    chosen = jax.config.jax_compilation_cache_dir
-    if chosen is None and (folder := _private_folder()) is not None:
+    folder = _private_folder()
+    traces.folder = folder
+    if folder is not None and jax.config.jax_compilation_cache_dir is None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 

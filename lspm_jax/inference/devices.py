@@ -1,25 +1,20 @@
 """Running rounds on what there is: the cores of one CPU, several devices, or several hosts."""
 
 import os
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import lru_cache, partial
 from itertools import chain
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
-from lspm_jax.inference.rounds import Orders, Outcome, run_round
+from lspm_jax.inference.programs import program_for, signature
+from lspm_jax.inference.rounds import Orders, Outcome
 from lspm_jax.inference.step import Optimizer
 from lspm_jax.model.data import Data
 from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params
-
-AXIS = "devices"
 
 
 class Job(NamedTuple):
@@ -56,7 +51,7 @@ class Hardware:
         """One round of each job, in batches of `width`. The outcomes are on the host."""
         alike: dict[Any, list[int]] = {}
         for index, job in enumerate(jobs):
-            alike.setdefault(_signature(job), []).append(index)
+            alike.setdefault(signature(job), []).append(index)
         batches = [x[at : at + width] for x in alike.values() for at in range(0, len(x), width)]
 
         def run_batch(batch: list[int]) -> list[Outcome]:
@@ -88,104 +83,7 @@ class Hardware:
         params, optimizer_state = jax.tree.map(lambda *x: np.stack(x), *(job[:2] for job in batch))
         data, varying = _stack_data([job.data for job in batch])
         arguments = (params, optimizer_state, data, orders)
-        with _CACHE_LOCK:
-            program = _program(self.devices, model, optimizer, varying, _signature(arguments))
-        return program(*arguments)
-
-
-_CACHE_LOCK = threading.Lock()
-
-
-class _Program:
-    """`run_round` for one set of shapes, compiled once by whichever thread comes first."""
-
-    def __init__(
-        self,
-        devices: tuple[Any, ...],
-        model: Model,
-        optimizer: Optimizer,
-        varying: tuple[bool, ...],
-    ) -> None:
-        self._model, self._optimizer, self._varying = model, optimizer, varying
-        self._mesh = jax.make_mesh((len(devices),), (AXIS,), (AxisType.Auto,), devices=devices)
-        self._devices, self._lock = devices, threading.Lock()
-        self._compiled: Any = None
-
-    def __call__(self, *arguments: Any) -> Outcome:
-        arguments = self._place(arguments)
-        with self._lock:
-            if self._compiled is None:
-                self._compiled = self._compile(*arguments)
-        return self._compiled(*arguments)
-
-    def _place(self, arguments: Any) -> Any:
-        if len(self._devices) == 1:
-            return jax.device_put(arguments, self._devices[0])
-        everywhere = NamedSharding(self._mesh, PartitionSpec())
-        return jax.tree.map(
-            lambda x: jax.make_array_from_process_local_data(everywhere, np.asarray(x)), arguments
-        )
-
-    def _compile(self, params: Params, optimizer_state: Any, data: Data, orders: Orders) -> Any:
-        def by_leaf(varying: Any, fixed: Any) -> Data:
-            return jax.tree.structure(data).unflatten(
-                [varying if v else fixed for v in self._varying]
-            )
-
-        axes = by_leaf(0, None) if any(self._varying) else None
-        run = partial(run_round, model=self._model, optimizer=self._optimizer, data_axes=axes)
-        whole, split = PartitionSpec(), PartitionSpec(AXIS)
-        if len(self._devices) == 1:
-            program = jax.jit(run)
-        else:
-            if len(params.z_mean) > 1:  # each device takes some restarts
-                local, specs, out = run, (split, split, by_leaf(split, whole), whole), split
-            else:  # each takes some tiles of the one restart
-                local, specs, out = partial(_with_shared_tiles, run), (whole,) * 4, whole
-            program = jax.jit(
-                jax.shard_map(
-                    local, mesh=self._mesh, in_specs=specs, out_specs=out, check_vma=False
-                ),
-                out_shardings=NamedSharding(self._mesh, whole),
-            )
-        lowered = program.lower(params, optimizer_state, data, orders)
-        if self._devices[0].platform != "cpu":
-            return lowered.compile()
-        try:
-            return lowered.compile(_cpu_options(params))
-        except jax.errors.JaxRuntimeError:  # the options are XLA's, and it may drop them
-            return lowered.compile()
-
-
-@lru_cache(maxsize=64)
-def _program(
-    devices: tuple[Any, ...],
-    model: Model,
-    optimizer: Optimizer,
-    varying: tuple[bool, ...],
-    signature: Any,
-) -> _Program:
-    return _Program(devices, model, optimizer, varying)
-
-
-def _signature(tree: Any) -> Any:
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple((x.shape, x.dtype) for x in leaves)
-
-
-def _with_shared_tiles(run: Any, params: Params, state: Any, data: Data, orders: Orders) -> Outcome:
-    return run(params, state, replace(data, axis=AXIS), orders)
-
-
-def _cpu_options(params: Params) -> dict[str, Any]:
-    options = {
-        "xla_cpu_prefer_vector_width": 512,
-        # Splitting a small tile between cores costs as much as it saves, and threads use them.
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    }
-    if params.z_var.ndim == 3:  # its products are all thin, and calling a library costs more
-        options["xla_cpu_experimental_ynn_fusion_type"] = ""
-    return options
+        return program_for(self.devices, model, optimizer, varying, arguments)(*arguments)
 
 
 def _stack_data(each: list[Data]) -> tuple[Data, tuple[bool, ...]]:

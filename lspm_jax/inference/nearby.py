@@ -37,6 +37,10 @@ class NearTiles(Tiles):
         batches = stack_batches(columns, self.shape.group, passes)
         return jax.device_put(replace(self, blocks=blocks, filled=filled, batches=batches))
 
+    def restrain(self, before: Params, after: Params) -> Params:
+        """Nothing stops an isolate's variance from growing past the pairs that are listed."""
+        return after._replace(z_var=np.minimum(after.z_var, 4 * before.z_var + 1))
+
 
 def near_tiles(net: Network, shape: Shape) -> NearTiles:
     """Tiles that list nothing yet. `follow` fills them in."""
@@ -71,7 +75,9 @@ def near_blocks(
     positions = np.asarray(params.z_mean)[: net.n_nodes, kept]
     variance = np.broadcast_to(params.z_var, params.z_mean.shape)[: net.n_nodes, kept].max(axis=1)
     sides = np.split(np.arange(net.n_nodes), [net.n_rows] if net.n_rows else [])
-    order = np.concatenate([_tree_order(positions, side) for side in sides])
+    order = np.concatenate(
+        [_tree_order(positions, part) for side in sides for part in _by_width(variance, side)]
+    )
     blocks, filled, first_column = cut_blocks(order, net, TILE)
 
     low, high = positions[blocks].min(axis=1), positions[blocks].max(axis=1)
@@ -80,6 +86,13 @@ def near_blocks(
     source, target = _boxes_in_reach(low, high, height, widening)
     wanted = (source < first_column) & (target >= first_column) if net.bipartite else slice(None)
     return blocks, filled, source[wanted], target[wanted]
+
+
+def _by_width(variance: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
+    """`nodes` in classes of like variance, since a block reaches as far as its widest node."""
+    nodes = nodes[np.argsort(variance[nodes], kind="stable")]
+    ends = np.searchsorted(variance[nodes], 4.0 ** np.arange(-1, 6)) // TILE * TILE
+    return np.split(nodes, np.unique(ends))
 
 
 def _tree_order(positions: Float[np.ndarray, "n p"], nodes: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ from lspm_jax.network import InputError
 
 THRESHOLD = 0.01
 _MOST_SWEEPS = 100
+_PATIENCE = 10  # sweeps without a better ELBO, after which the collapse is plain
 _BISECTIONS = 20
 _CG_EVALUATIONS = 30
 _JUMP = 2.0
@@ -116,7 +117,7 @@ def solve(problem: Problem) -> Solution:
         running &= np.abs(expected - last) >= THRESHOLD
         last = expected
         problem.climber.report(Progress("the paper's sweeps", count, limit, max(map(max, traces))))
-        if not running.any():
+        if all(len(traces[i]) - np.argmax(traces[i]) > _PATIENCE for i in np.flatnonzero(running)):
             break
 
     restarts = [
@@ -131,7 +132,7 @@ def solve(problem: Problem) -> Solution:
             " because the paper ties the positions' variance to the prior's. This is the best iterate."
         )
     if running[winner]:
-        warnings.append(f"The paper's schedule did not converge in {limit} sweeps.")
+        warnings.append(f"The paper's schedule did not converge in {len(best.trace)} sweeps.")
     return Solution(
         params=best.params,
         model=model,

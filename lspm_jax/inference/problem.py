@@ -71,7 +71,8 @@ class Problem:
         tolerance = looseness * max(1e-3, 1e-5 * n)
         if self.data.pairs.name == "near":
             # The last steps only widen the variances of isolates on the rim, and steps are dear.
-            tolerance = max(tolerance, 1e-3 * n * min(n / 50_000, 1))
+            each = 4e-3 if model.bound == "tilted" else 1e-3
+            tolerance = max(tolerance, each * n * min(n / 50_000, 1))
         return Stage(name, model, optimizer, tolerance, max_steps or 2000)
 
     def restarts_at_once(self, n_dims: int) -> int:

@@ -65,6 +65,10 @@ class Tiles:
         """The tiles for the next round of steps, given the parameters. Runs on the host."""
         return self
 
+    def restrain(self, before: Params, after: Params) -> Params:
+        """`after`, held to what a round on the tiles listed for `before` could judge."""
+        return after
+
     @property
     def n_pairs(self) -> int:
         """The work in one sum."""

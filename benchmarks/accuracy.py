@@ -1,0 +1,246 @@
+"""How right the fit is: on simulations, on held-out dyads, and with each extension."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+import lspm_jax as lspm
+from benchmarks.common import STUDY_1, STUDY_2, parser, real_network, show
+
+Rows = list[dict[str, Any]]
+NETWORKS = 30
+
+
+def density_ratio(fit: lspm.Fit) -> float:
+    net = fit.network
+    return fit.predict().sum() / net.n_edges / (1 if net.directed else 2)
+
+
+def studies(_: Path | None) -> Rows:
+    rows = []
+    for name, study, max_dim in (("Study 2", STUDY_2, 5), ("Study 1", STUDY_1, 10)):
+        for options in ({"refine": False, "max_dim": max_dim}, {}):
+            scores = []
+            for seed in range(NETWORKS):
+                net, truth = lspm.simulate(100, seed=seed, **study)
+                fit = lspm.fit(net, **options)
+                right, covered = fit.n_dims == len(truth.shrinkage), np.nan
+                if right:
+                    errors = lspm.procrustes_align(truth.positions, fit.positions) - fit.positions
+                    covered = np.mean(np.abs(errors) < 1.645 * fit.position_sd)
+                correlation = lspm.procrustes_correlation(fit.positions, truth.positions)
+                scores.append([correlation, right, fit.alpha, covered, density_ratio(fit)])
+            columns = ["Procrustes", "right dimension", "α", "90% intervals cover", "density ratio"]
+            means = dict(zip(columns, np.nanmean(scores, axis=0), strict=True))
+            rows.append({"networks": name, "fit": "search" if options else "default", **means})
+    return rows
+
+
+def dimensions(data: Path | None) -> Rows:
+    seven = [lspm.simulate(300, [0.8] + [1.02] * 6, 8.0, seed=seed)[0] for seed in range(3)]
+    rows = [
+        {"network": "7 dimensions, n = 300, three", "n_dims": [lspm.fit(x).n_dims for x in seven]}
+    ]
+    for name in ("karate", "dolphins", "football"):
+        found = [lspm.fit(real_network(data, name), max_dim=p).n_dims for p in (5, 10, 15)]
+        rows.append({"network": f"{name} at max_dim 5, 10, 15", "n_dims": found})
+    return rows
+
+
+def in_sample(data: Path | None) -> Rows:
+    rows = []
+    for name in ("cat", "worm"):
+        for options in ({"refine": False, "max_dim": 5}, {"max_dim": 5}, {}):
+            fit = lspm.fit(real_network(data, name), **options)
+            scores = {"AUROC": fit.check().auroc, "AUPR": fit.check().aupr}
+            rows.append(
+                {
+                    "network": name,
+                    "options": options or "default",
+                    "n_dims": fit.n_dims,
+                    **scores,
+                    "density ratio": density_ratio(fit),
+                }
+            )
+    return rows
+
+
+def starts(data: Path | None) -> Rows:
+    """Every third restart begins from the spectral embedding, and the others from scaling."""
+    rows, spectral = [], np.arange(10) % 3 == 2
+    for name in ("cat", "worm", "football", "dolphins", "lesmis", "irish_politics"):
+        elbos = lspm.fit(real_network(data, name), refine=False).restart_elbos
+        rows.append(
+            {
+                "network": name,
+                "best spectral − best scaling": elbos[spectral].max() - elbos[~spectral].max(),
+            }
+        )
+    return rows
+
+
+def alpha_sd(data: Path | None) -> Rows:
+    nets = {
+        name: lspm.simulate(100, **study)[0]
+        for name, study in (("Study 2", STUDY_2), ("Study 1", STUDY_1))
+    }
+    rows = []
+    for name, net in (nets | {"cat": real_network(data, "cat")}).items():
+        fit = lspm.fit(net)
+        nuts = lspm.fit(net, method="mcmc", max_dim=fit.n_dims, sampling=lspm.Sampling(chains=2))
+        sds = {
+            "mean-field": float(fit.params.alpha_var) ** 0.5,
+            "alpha_sd": fit.alpha_sd,
+            "NUTS sd": nuts.alpha_sd,
+        }
+        rows.append({"network": name, "α": fit.alpha, "NUTS α": nuts.alpha, **sds})
+    return rows
+
+
+def held_out(data: Path | None) -> Rows:
+    rows, nuts = [], {"method": "mcmc", "sampling": lspm.Sampling(chains=2, draws=300, warmup=200)}
+    for name in ("cat", "dolphins"):
+        for options in (
+            {},
+            {"model": lspm.Model(node_effects=True)},
+            {"repeats": 4},
+            {"repeats": 4, **nuts},
+        ):
+            scores = lspm.cross_validate(real_network(data, name), **options)
+            fit = (
+                "NUTS"
+                if "method" in options
+                else "node effects"
+                if "model" in options
+                else "default"
+            )
+            means = {"AUROC": scores.auroc, "AUPR": scores.aupr, "log loss": scores.log_loss}
+            rows.append({"network": name, "fit": fit, "folds": options.get("repeats", 10), **means})
+    return rows
+
+
+def node_effects(data: Path | None) -> Rows:
+    net = real_network(data, "polblogs")
+    scores = {
+        x: lspm.cross_validate(net, lspm.Model(node_effects=x), repeats=1, restarts=3)
+        for x in (False, True)
+    }
+    return [
+        {
+            "polblogs, node effects": x,
+            "AUROC": y.auroc,
+            "AUPR": y.aupr,
+            "n_dims": y.by_fold["n_dims"][0],
+        }
+        for x, y in scores.items()
+    ]
+
+
+def adjusted_rand(first: Any, second: Any) -> float:
+    table = np.zeros((len(first),) * 2)
+    np.add.at(table, tuple(np.unique(x, return_inverse=True)[1] for x in (first, second)), 1)
+    both, rows, columns, every = (
+        (x * (x - 1) / 2).sum() for x in (table, table.sum(0), table.sum(1), table.sum())
+    )
+    chance = rows * columns / every
+    return (both - chance) / ((rows + columns) / 2 - chance)
+
+
+def recovery(_: Path | None) -> Rows:
+    """Ten simulated networks of 150 nodes for each extension."""
+    rows = []
+    for seed in range(10):
+        model = lspm.Model("poisson")
+        net, truth = lspm.simulate(150, seed=seed, model=model)
+        fit = lspm.fit(net, model)
+        row = {
+            "Poisson: Procrustes": lspm.procrustes_correlation(fit.positions, truth.positions),
+            "Poisson: α − 3": fit.alpha - 3,
+            "Poisson: n_dims": fit.n_dims,
+        }
+        model = lspm.Model(covariates={"x": lspm.Same("x")})
+        attributes = {"x": np.random.default_rng(seed + 100).integers(3, size=150)}
+        net, _truth = lspm.simulate(
+            150, seed=seed, model=model, coefficients={"x": 1.5}, attributes=attributes
+        )
+        row["covariate − 1.5"] = lspm.fit(net, model).coefficients["x"] - 1.5
+        net, truth = lspm.simulate(
+            150, (3, 1.1), seed=seed, centres=[[2, 2], [2, -2], [-2, 2], [-2, -2]]
+        )
+        fit = lspm.fit(net, lspm.Model(prior=lspm.ClusterPrior()))
+        rows.append(
+            row
+            | {
+                "clusters: ARI": adjusted_rand(fit.clusters, truth.clusters),
+                "clusters: count": fit.n_clusters,
+            }
+        )
+    columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+    return [
+        {"": name, "mean": x.mean(), "least": x.min(), "most": x.max()}
+        for name, x in columns.items()
+    ]
+
+
+def real_extensions(data: Path | None) -> Rows:
+    print("Les Misérables as counts:", lspm.fit(lspm.example("lesmis"), lspm.Model("poisson")))
+    print("Davis as bipartite:", lspm.fit(lspm.example("davis")), "\n")
+    net = real_network(data, "lazega")
+    model = lspm.Model(
+        covariates={x: lspm.Same(x) for x in net.attributes if x.lower() in ("office", "practice")}
+    )
+    fits = {method: lspm.fit(net, model, method=method) for method in ("vi", "mcmc")}
+    return [
+        {
+            "Lazega": method,
+            **{
+                x: f"{fit.coefficients[x]:.2f} ± {fit.coefficient_sd[x]:.2f}"
+                for x in fit.coefficients
+            },
+            "n_dims": fit.n_dims,
+        }
+        for method, fit in fits.items()
+    ]
+
+
+def clusters(data: Path | None) -> Rows:
+    rows = []
+    for name in ("football", "cat", "irish_politics"):
+        net = real_network(data, name)
+        groups, graph = net.attributes["group"], nx.Graph(net.adjacency() + net.adjacency().T)
+        louvain = []
+        for seed in range(10):
+            parts = nx.community.louvain_communities(graph, seed=seed)
+            label = {node: k for k, part in enumerate(parts) for node in part}
+            louvain.append(adjusted_rand([label[i] for i in range(net.n_nodes)], groups))
+        row = {"network": name, "groups": len(set(groups)), "Louvain ARI": np.mean(louvain)}
+        for title, effects in (("ARI (clusters)", False), ("with node effects", True)):
+            fit = lspm.fit(net, lspm.Model(prior=lspm.ClusterPrior(), node_effects=effects))
+            row[title] = f"{adjusted_rand(fit.clusters, groups):.2f} ({fit.n_clusters})"
+        rows.append(row)
+    return rows
+
+
+PARTS = (
+    studies,
+    dimensions,
+    in_sample,
+    starts,
+    alpha_sd,
+    held_out,
+    recovery,
+    real_extensions,
+    node_effects,
+    clusters,
+)
+
+if __name__ == "__main__":
+    by_name = {part.__name__: part for part in PARTS}
+    arguments = parser(__doc__, list(by_name)).parse_args()
+    warnings.simplefilter("ignore", lspm.FitWarning)
+    for name in arguments.parts:
+        print(f"## {name}\n")
+        show(by_name[name](arguments.data))

@@ -1,0 +1,1 @@
+"""The paper's studies, tables and figures, redone."""

@@ -1,0 +1,109 @@
+"""Speed, each figure as a ratio to a yardstick timed in the same run. Run it on an idle machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+import lspm_jax as lspm
+from benchmarks.common import machine, median_time, naive_step, parser, show, timed
+from lspm_jax.inference import devices, programs
+from lspm_jax.model.elbo import log_likelihood
+from lspm_jax.model.pairs import exact_tiles
+from lspm_jax.model.prepare import build_data
+
+Rows = list[dict[str, Any]]
+
+
+def row(what: str, seconds: float, ratio: str) -> dict[str, Any]:
+    return {"": what, "seconds": seconds, "ratio": ratio}
+
+
+def pair_sum(_: Path | None) -> Rows:
+    """The log-likelihood's value and gradient for ten restarts, run as `fit` runs it."""
+    net, hardware = lspm.simulate(1024)[0], devices.Hardware()
+    starts, width = lspm.start(net, restarts=10), hardware.width(10, 10)
+    batches = [
+        jax.tree.map(lambda x, at=at: x[at : at + width], starts) for at in range(0, 10, width)
+    ]
+    step = jax.jit(jax.vmap(jax.value_and_grad(lambda *x: log_likelihood(*x, "jensen")), (0, None)))
+    naive = median_time(naive_step(net)).wall
+    rows = [row("naive step, n = 1,024", naive, "1")]
+    listed = build_data(net, lspm.Model(), lambda net, shape: exact_tiles(net, 1024, shape))
+    for what, data in (
+        ("our sum over pairs and edges", lspm.prepare(net)),
+        ("the same with the edges in a list", listed),
+    ):
+        compiled = step.lower(batches[0], data).compile(
+            programs.cpu_options(batches[0]) if hardware.on_cpu else None
+        )
+        ours = median_time(
+            lambda f=compiled, data=data: hardware.map(lambda x: f(x, data), batches), 15
+        )
+        rows.append(row(what, ours.wall, f"{naive / ours.wall:.1f} times as fast"))
+    return rows
+
+
+def whole_fit(_: Path | None) -> Rows:
+    nets = [lspm.simulate(1000, seed=seed)[0] for seed in range(3)]
+    naive = median_time(naive_step(nets[0])).wall
+    rows = [row("naive step, n = 1,000", naive, "1")]
+    for what, options in (
+        ("search alone, max_dim=5", {"refine": False, "max_dim": 5}),
+        ("default fit", {}),
+    ):
+        for net in nets:
+            lspm.fit(net, **options)
+        wall, cpu = np.mean(
+            [timed(lambda x=x, o=options: lspm.fit(x, **o))[1:] for x in nets], axis=0
+        )
+        rows.append(row(what, wall, f"{wall / naive:.1f} naive steps, {cpu / wall:.2f} cores busy"))
+    return rows
+
+
+def command(data: Path | None) -> Rows:
+    source = ["--example", "lesmis"] if data is None else [next((data / "cat").glob("*.graphml"))]
+    with tempfile.TemporaryDirectory() as cache:
+        environment = {k: x for k, x in os.environ.items() if "CACHE" not in k} | {
+            "XDG_CACHE_HOME": cache
+        }
+
+        def process(*words: Any) -> int:
+            return subprocess.run(
+                [sys.executable, *words], env=environment, check=True, capture_output=True
+            ).returncode
+
+        bare = median_time(lambda: process("-c", "import jax; jax.numpy.arange(9).sum().item()"))
+        first = timed(lambda: process("-m", "lspm_jax", "fit", *source, "--json"))
+        later = median_time(lambda: process("-m", "lspm_jax", "fit", *source, "--json"))
+    times = {
+        "import JAX and sum an array": bare,
+        "first lspm-jax fit --json": first,
+        "a later one": later,
+    }
+    return [row(what, x.wall, f"{x.wall / bare.wall:.1f}") for what, x in times.items()]
+
+
+def compilations(_: Path | None) -> Rows:
+    programs.cached_program.cache_clear()
+    sizes = np.linspace(50, 200, 30).astype(int).tolist()
+    every = timed(lambda: [lspm.fit(lspm.simulate(n, seed=n)[0]) for n in sizes])
+    return [
+        row(
+            "30 networks of 50 to 200 nodes",
+            every.wall,
+            f"{programs.cached_program.cache_info().misses} compilations",
+        )
+    ]
+
+
+if __name__ == "__main__":
+    by_name = {part.__name__: part for part in (pair_sum, whole_fit, command, compilations)}
+    arguments = parser(__doc__, list(by_name)).parse_args()
+    print(machine(), "\n")
+    show([row for name in arguments.parts for row in by_name[name](arguments.data)])

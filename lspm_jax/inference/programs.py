@@ -1,0 +1,123 @@
+"""Compiling a round once for each set of shapes, for one device or sharded over several."""
+
+import threading
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+
+from lspm_jax.inference import traces
+from lspm_jax.inference.rounds import Orders, Outcome, run_round
+from lspm_jax.inference.step import Optimizer
+from lspm_jax.model.data import Data
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params
+
+AXIS = "devices"
+_CACHE_LOCK = threading.Lock()
+
+
+class _Program:
+    """`run_round` for one set of shapes, compiled once by whichever thread comes first."""
+
+    def __init__(
+        self,
+        devices: tuple[Any, ...],
+        model: Model,
+        optimizer: Optimizer,
+        varying: tuple[bool, ...],
+    ) -> None:
+        self._model, self._optimizer, self._varying = model, optimizer, varying
+        self._mesh = jax.make_mesh((len(devices),), (AXIS,), (AxisType.Auto,), devices=devices)
+        self._devices, self._lock = devices, threading.Lock()
+        self._compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Outcome:
+        arguments = self._place(arguments)
+        with self._lock:
+            if self._compiled is None:
+                self._compiled = self._compile(*arguments)
+        return self._compiled(*arguments)
+
+    def _place(self, arguments: Any) -> Any:
+        if len(self._devices) == 1:
+            return jax.device_put(arguments, self._devices[0])
+        everywhere = NamedSharding(self._mesh, PartitionSpec())
+        return jax.tree.map(
+            lambda x: jax.make_array_from_process_local_data(everywhere, np.asarray(x)), arguments
+        )
+
+    def _compile(self, params: Params, optimizer_state: Any, data: Data, orders: Orders) -> Any:
+        def by_leaf(varying: Any, fixed: Any) -> Data:
+            return jax.tree.structure(data).unflatten(
+                [varying if v else fixed for v in self._varying]
+            )
+
+        axes = by_leaf(0, None) if any(self._varying) else None
+        run = partial(run_round, model=self._model, optimizer=self._optimizer, data_axes=axes)
+        whole, split = PartitionSpec(), PartitionSpec(AXIS)
+        if len(self._devices) == 1:
+            program = jax.jit(traces.recall(run, self._model, self._optimizer, self._varying))
+        else:
+            if len(params.z_mean) > 1:  # each device takes some restarts
+                local, specs, out = run, (split, split, by_leaf(split, whole), whole), split
+            else:  # each takes some tiles of the one restart
+                local, specs, out = partial(_with_shared_tiles, run), (whole,) * 4, whole
+            program = jax.jit(
+                jax.shard_map(
+                    local, mesh=self._mesh, in_specs=specs, out_specs=out, check_vma=False
+                ),
+                out_shardings=NamedSharding(self._mesh, whole),
+            )
+        lowered = program.lower(params, optimizer_state, data, orders)
+        if self._devices[0].platform != "cpu":
+            return lowered.compile()
+        try:
+            return lowered.compile(cpu_options(params))
+        except jax.errors.JaxRuntimeError:  # the options are XLA's, and it may drop them
+            return lowered.compile()
+
+
+def program_for(
+    devices: tuple[Any, ...],
+    model: Model,
+    optimizer: Optimizer,
+    varying: tuple[bool, ...],
+    arguments: Any,
+) -> _Program:
+    with _CACHE_LOCK:
+        return cached_program(devices, model, optimizer, varying, signature(arguments))
+
+
+@lru_cache(maxsize=64)
+def cached_program(
+    devices: tuple[Any, ...],
+    model: Model,
+    optimizer: Optimizer,
+    varying: tuple[bool, ...],
+    shapes: Any,
+) -> _Program:
+    return _Program(devices, model, optimizer, varying)
+
+
+def signature(tree: Any) -> Any:
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, tuple((x.shape, x.dtype) for x in leaves)
+
+
+def _with_shared_tiles(run: Any, params: Params, state: Any, data: Data, orders: Orders) -> Outcome:
+    return run(params, state, replace(data, axis=AXIS), orders)
+
+
+def cpu_options(params: Params) -> dict[str, Any]:
+    options = {
+        "xla_cpu_prefer_vector_width": 512,
+        # Splitting a small tile between cores costs as much as it saves, and threads use them.
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    }
+    if params.z_var.ndim == 3:  # its products are all thin, and calling a library costs more
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""
+    return options
