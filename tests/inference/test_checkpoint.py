@@ -1,0 +1,61 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import lspm_jax as lspm
+
+KILLED = """
+import os, sys, lspm_jax as lspm
+from lspm_jax.inference import checkpoint
+checkpoint._WRITING_SHARE = 1e9
+def die(progress):
+    if progress.stage.startswith("refinement"):
+        os._exit(9)
+lspm.fit(lspm.simulate(100, seed=0)[0], checkpoint=sys.argv[1], progress=die)
+"""
+
+
+def test_a_killed_fit_resumes_to_the_same_result(study, tmp_path):
+    net, _, whole = study
+    path, stages = tmp_path / "work.npz", []
+    assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode == 9
+    resumed = lspm.fit(net, checkpoint=path, progress=lambda now: stages.append(now.stage))
+    assert stages and not any(stage.startswith("search") for stage in stages)
+    np.testing.assert_array_equal(resumed.positions, whole.positions)
+    assert resumed.to_dict() == whole.to_dict()
+
+
+@pytest.mark.parametrize("stage", ["search", "refinement"])
+def test_ctrl_c_keeps_the_work_so_far(study, tmp_path, stage):
+    net, truth, whole = study
+
+    def interrupt(now):
+        if now.stage.startswith(stage):
+            raise KeyboardInterrupt
+
+    with pytest.raises(lspm.FitInterrupted) as stop:
+        lspm.fit(net, checkpoint=tmp_path / "work.npz", progress=interrupt)
+    partial = stop.value.fit
+    assert not partial.converged and "interrupted" in partial.warnings[0]
+    assert lspm.procrustes_correlation(partial.positions, truth.positions) > 0.95
+    assert lspm.fit(net, checkpoint=tmp_path / "work.npz").elbo == whole.elbo
+
+
+def test_a_checkpoint_of_another_fit_is_refused_and_left_alone(study, tmp_path):
+    path = tmp_path / "work.npz"
+    lspm.fit(study[0], checkpoint=path, refine=False)
+    before = path.read_bytes()
+    others = [
+        (lspm.simulate(100, seed=1)[0], {}),
+        (study[0], {"seed": 1}),
+        (study[0], {"model": lspm.Model("poisson")}),
+    ]
+    for net, options in others:
+        with pytest.raises(lspm.InputError, match="other data or other options"):
+            lspm.fit(net, checkpoint=path, refine=False, **options)
+    assert path.read_bytes() == before
+    path.write_bytes(before[:200])
+    with pytest.raises(lspm.InputError, match="not a whole checkpoint"):
+        lspm.fit(study[0], checkpoint=path)

@@ -1,0 +1,106 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+from functools import partial
+
+import jax
+import numpy as np
+import optax
+import pytest
+
+import lspm_jax as lspm
+from lspm_jax.api import pose
+from lspm_jax.inference import climb, dimensions, paper, search
+from lspm_jax.inference.options import Options
+from lspm_jax.inference.rounds import run_round
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return lspm.fit(lspm.example("lesmis"), max_dim=5).to_dict()
+
+
+def command(*flags, **environment):
+    words = [
+        sys.executable,
+        "-m",
+        "lspm_jax",
+        "fit",
+        "--example",
+        "lesmis",
+        "--max-dim",
+        "5",
+        "--json",
+    ]
+    return subprocess.Popen([*words, *flags], stdout=subprocess.PIPE, env=os.environ | environment)
+
+
+def assert_agrees(output, alone):
+    spread = json.loads(output)
+    assert spread["n_dims"] == alone["n_dims"] and spread["converged"]
+    assert spread["elbo"] == pytest.approx(alone["elbo"], abs=1.5)
+    assert spread["alpha"] == pytest.approx(alone["alpha"], abs=0.15)
+    assert np.median(np.abs(np.subtract(spread["restart_elbos"], alone["restart_elbos"]))) < 0.1
+
+
+def test_three_devices_agree_with_one(alone):
+    assert_agrees(command(JAX_NUM_CPU_DEVICES="3").communicate(timeout=400)[0], alone)
+
+
+def test_two_processes_agree_with_one(alone):
+    # Gloo listens on the address of this machine's name.
+    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        pytest.skip("this machine's name is not on loopback, so the processes would talk off it")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    both = [command("--coordinator", address, "--processes", "2", "--process-id", i) for i in "01"]
+    try:
+        first, second = (process.communicate(timeout=400)[0] for process in both)
+    finally:
+        for process in both:
+            process.kill()
+    assert [process.returncode for process in both] == [0, 0] and b"{" not in second
+    assert_agrees(first, alone)
+
+
+def lowers_for_cuda(function, *arguments):
+    leaves, tree = jax.tree.flatten(arguments)
+    flat = jax.jit(lambda *leaves: jax.tree.leaves(function(*tree.unflatten(leaves))))
+    module = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    return "callback" not in module and "lapack" not in module
+
+
+@pytest.mark.parametrize(
+    ("pairs", "bound", "optimizer"),
+    [("exact", "jensen", None), ("near", "tilted", None), ("sampled", "tilted", optax.adam(0.1))],
+)
+def test_the_variational_round_lowers_for_cuda(monkeypatch, pairs, bound, optimizer):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")  # for its tile sizes
+    model = lspm.Model(bound=bound, node_effects=True, prior=lspm.ClusterPrior())
+    problem = pose(lspm.example("karate"), model, Options(pairs=pairs))
+    params = problem.unpadded(search.starts(problem, 2, 1)[0])
+    params = dimensions.framed(params, problem, problem.stage("any", model))
+    batch = jax.tree.map(lambda x: x[None], (params, climb._blank(optimizer, params, problem.data)))
+    orders = climb._orders(1, 0.0, realign=True, fresh=True, seed=0)
+    assert lowers_for_cuda(
+        partial(run_round, model=model, optimizer=optimizer), *batch, problem.data, orders
+    )
+
+
+def test_the_papers_sweep_and_nuts_lower_for_cuda():
+    from numpyro.infer import NUTS, util
+
+    problem = pose(lspm.example("karate"), None, Options())
+    assert lowers_for_cuda(
+        paper.sweep, search.starts(problem, 5, 1)[0], problem.data, problem.model
+    )
+    program = lspm.numpyro_model(problem.net, lspm.Model(prior=lspm.NormalPrior()), n_dims=2)
+    kernel = NUTS(potential_fn=partial(util.potential_energy, program, (), {}))
+
+    def one_draw(point):
+        return kernel.sample(kernel.init(jax.random.key(0), 10, point, (), {}), (), {}).z
+
+    assert lowers_for_cuda(jax.vmap(one_draw), {"alpha": np.zeros(2), "z": np.ones((2, 34, 2))})

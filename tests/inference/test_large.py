@@ -1,0 +1,106 @@
+"""The two pair sums for large networks."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import connected_components
+
+import lspm_jax as lspm
+from lspm_jax.api import pose
+from lspm_jax.inference.nearby import CUT_OFF, near_tiles
+from lspm_jax.inference.options import Options
+from lspm_jax.inference.sampled import sampled_tiles
+from lspm_jax.model.prepare import build_data
+from tests import oracles
+
+MODEL = lspm.Model()
+KINDS = [{"directed": True}, {"directed": False}, {"n_rows": 140}]
+
+
+def spatial(n, **kind):
+    return lspm.simulate(n, (61 / n, 1.0), 1.0, **(kind or {"directed": False}))
+
+
+def times_counted(tiles, n):
+    counts = np.zeros((n, n))
+    for k in np.flatnonzero(tiles.batches.used):
+        batch = jax.tree.map(lambda column, k=k: column[k], tiles.batches)
+        np.add.at(
+            counts, tuple(map(np.asarray, tiles.nodes_of(batch))), np.asarray(tiles.count(batch))
+        )
+    return counts + counts.T
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_sampled_tiles_count_every_dyad_once_on_average(kind):
+    net, _ = spatial(400, **kind)
+    tiles, counted = build_data(net, MODEL, sampled_tiles).pairs, oracles.dense(net)[1]
+    draws = [tiles.redraw(jax.random.key(seed)) for seed in range(100)]
+    shifts = {(int(x.batches.source[0, 0]), int(x.batches.target[0, 0])): x for x in draws}
+    assert len(shifts) == tiles.ranges[0] * tiles.ranges[2]  # every one of the equally likely draws
+    mean = np.mean([times_counted(draw, 400) for draw in shifts.values()], axis=0)
+    np.testing.assert_allclose(mean, counted * 1.0 + counted.T, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_near_tiles_leave_out_only_pairs_beyond_the_cut_off(kind):
+    net, truth = lspm.simulate(400, (0.01, 1.0), 1.0, **kind)
+    params = oracles.random_params(400, 2, per_node=True)._replace(z_mean=truth.positions)
+    params.z_var[:3] = 4
+    tiles = build_data(net, MODEL, near_tiles).pairs.follow(params, net, ())
+    counted, found = oracles.dense(net)[1], times_counted(tiles, 400)
+    wanted = counted * 1.0 + counted.T
+    assert ((found == wanted) | (found == 0)).all() and found.sum() < wanted.sum() * 0.7
+    d2, v = (params.z_mean[:, None] - params.z_mean) ** 2, params.z_var[:, None] + params.z_var
+    k1 = 1.5 + 0.05 / 2 - (np.log1p(2 * v) / 2 + d2 / (1 + 2 * v)).sum(-1)
+    assert k1[found != wanted].max() < -CUT_OFF
+
+
+@pytest.fixture(scope="module")
+def exact_fit():
+    net, truth = spatial(2000)
+    model = lspm.Model(prior=lspm.NormalPrior(variance=33.0))
+    return truth, model, lspm.fit(net, model, restarts=1)
+
+
+@pytest.mark.parametrize("pairs", ["near", "sampled"])
+def test_at_2000_nodes_both_reach_the_exact_fit(exact_fit, pairs):
+    _, model, exact = exact_fit
+    fit = lspm.fit(exact.network, model, restarts=1, pairs=pairs)
+    component = connected_components(exact.network.adjacency())[1]
+    giant = component == np.bincount(component).argmax()
+    assert lspm.procrustes_correlation(fit.positions[giant], exact.positions[giant]) > 0.995
+    assert abs(fit.alpha - exact.alpha) < 0.1
+    true_elbo = float(lspm.elbo(fit.params, exact.data, exact.model))
+    assert true_elbo == pytest.approx(exact.elbo, rel=0.01)
+    assert abs(fit.elbo - true_elbo) < 4 * fit.elbo_se + 2
+    assert lspm.elbo(fit.params, fit.data, fit.model) == pytest.approx(fit.elbo, rel=1e-5)
+    assert f"pairs='{pairs}'" in " ".join(fit.notes) and (fit.elbo_se > 0) == (pairs == "sampled")
+
+
+def test_the_sum_is_chosen_by_size_and_kind():
+    import networkx as nx
+
+    def chosen(net):
+        return pose(net, None, Options()).data.pairs.name
+
+    assert chosen(spatial(500)[0]) == "exact"
+    assert chosen(spatial(4000)[0]) == "near"
+    assert chosen(nx.barabasi_albert_graph(4000, 4, seed=0)) == "sampled"
+
+
+def test_a_large_fit_is_predicted_and_checked_without_all_pairs(study):
+    net, truth = spatial(21_000)
+    assert 2 * net.n_edges / net.n_nodes == pytest.approx(20, rel=0.05)
+    known = lspm.Params(
+        truth.positions, np.full(2, 1e-4), np.array(1.0), np.array(1e-6), *study[2].params[4:6]
+    )
+    fit = replace(study[2], network=net, params=known)
+    with pytest.raises(lspm.InputError, match="top_links"):
+        fit.predict()
+    links = fit.top_links(5)
+    assert (links.prediction > 0.73).all() and not net.adjacency()[links.source, links.target].any()
+    density = fit.check(draws=2).statistics["density"]
+    assert density.replicated.mean() == pytest.approx(density.observed, rel=0.05)

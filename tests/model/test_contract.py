@@ -1,0 +1,238 @@
+"""What every family, prior and term must do, built in or not."""
+
+from dataclasses import dataclass, field, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import lspm_jax as lspm
+from lspm_jax.model.dyad import Dyad, Ends
+from lspm_jax.model.elbo import conform, log_likelihood, sources
+from tests import oracles
+
+N = 150
+RNG = np.random.default_rng(5)
+MATRIX, OFFICE, AGE = RNG.normal(size=(N, N)), RNG.integers(3, size=N), RNG.normal(40, 1, N)
+
+
+@dataclass(frozen=True)
+class Lapsing(lspm.Family):
+    """Known by its log density alone: a share of true edges, to be learned, goes unrecorded."""
+
+    binary = True
+
+    def parameters(self, net):
+        return {"logit_recorded": lspm.Parameter(2.0)}
+
+    def mean(self, eta, dyad):
+        return jax.nn.sigmoid(eta) * jax.nn.sigmoid(dyad.value("logit_recorded"))
+
+    def log_prob(self, y, eta, dyad):
+        log_chance = jax.nn.log_sigmoid(eta) + jax.nn.log_sigmoid(dyad.value("logit_recorded"))
+        return y * log_chance + (1 - y) * jnp.log1p(-jnp.exp(log_chance))
+
+
+@dataclass(frozen=True)
+class Laplace(lspm.Prior):
+    def kl(self, params, data):
+        m, sd = params.z_mean, jnp.sqrt(jnp.broadcast_to(params.z_var, params.z_mean.shape))
+        size = 2 * sd * jax.scipy.stats.norm.pdf(m / sd) + m * jax.scipy.special.erf(
+            m / sd / 2**0.5
+        )
+        return (size + jnp.log(2.0) - jnp.log(sd * (2 * jnp.pi * jnp.e) ** 0.5)).sum()
+
+
+def bernoulli(y, eta, extra):
+    return y * eta - np.logaddexp(0, eta)
+
+
+def lapsing(y, eta, extra):
+    chance = stats.logistic.cdf(eta) * stats.logistic.cdf(extra["logit_recorded"])
+    return stats.bernoulli.logpmf(y, chance)
+
+
+def covariate_shift(value):
+    age = AGE - AGE.mean()
+    x = {
+        "x": MATRIX,
+        "office": OFFICE[:, None] == OFFICE,
+        "gap": abs(age[:, None] - age),
+        "age": age[:, None] + age,
+    }
+    return sum(value(f"coefficient[{name}]") * x[name] for name in x)
+
+
+@dataclass
+class Variant:
+    model: lspm.Model
+    simulation: dict = field(default_factory=dict)
+    log_prob: object = bernoulli
+    shift: object = lambda value: 0
+    exact: bool = False  # the expectation is exact or by quadrature, not a bound
+    custom: bool = False
+
+
+COVARIATES = {
+    "x": MATRIX,
+    "office": lspm.Same("office"),
+    "gap": lspm.Difference("age"),
+    "age": lspm.Sum("age"),
+}
+CORNERS = [[2, 2], [2, -2], [-2, 2], [-2, -2]]
+VARIANTS = {
+    "plain": Variant(lspm.Model(), {"directed": False}),
+    "bipartite counts with sociality": Variant(
+        lspm.Model("poisson", node_effects=True),
+        {"n_rows": 70},
+        lambda y, eta, extra: stats.poisson.logpmf(y, np.exp(eta)),
+        lambda value: np.add.outer(*[value("sociality")] * 2),
+        exact=True,
+    ),
+    "covariates, senders and receivers": Variant(
+        lspm.Model(prior=lspm.NormalPrior(), node_effects=True, covariates=COVARIATES),
+        {
+            "coefficients": {"x": 1.5, "office": 1.5, "gap": -0.5, "age": 0.0},
+            "attributes": {"office": OFFICE, "age": AGE},
+        },
+        shift=lambda value: (
+            covariate_shift(value) + np.add.outer(value("sender"), value("receiver"))
+        ),
+    ),
+    "clusters": Variant(
+        lspm.Model(prior=lspm.ClusterPrior()), {"shrinkage": (3, 1.1), "centres": CORNERS}
+    ),
+    "the user's own": Variant(
+        lspm.Model(Lapsing(), prior=Laplace()),
+        {"extra": {"logit_recorded": 1.0}},
+        lapsing,
+        exact=True,
+        custom=True,
+    ),
+}
+
+
+@pytest.fixture(scope="module", params=VARIANTS)
+def case(request):
+    variant = VARIANTS[request.param]
+    net, truth = lspm.simulate(N, model=variant.model, **variant.simulation)
+    unobserved = net.edges[::40]
+    kept = np.arange(net.n_edges) % 40 > 0
+    net = replace(net, edges=net.edges[kept], weights=net.weights[kept], missing=unobserved)
+    return variant, truth, lspm.fit(net, variant.model, restarts=10)
+
+
+def test_it_recovers_what_was_simulated(case):
+    variant, truth, fit = case
+    assert fit.converged and fit.n_dims == 2
+    assert lspm.procrustes_correlation(fit.positions, truth.positions) > 0.97
+    assert abs(fit.alpha - truth.alpha) < 0.15 + 2 * fit.alpha_sd
+    for name, true in truth.coefficients.items():
+        assert abs(fit.coefficients[name] - true) < min(0.2, 4 * fit.coefficient_sd[name])
+    for name, true in truth.extra.items():
+        if true.ndim:
+            assert np.corrcoef(fit.params.extra[f"{name}_mean"], true)[0, 1] > 0.85
+        else:
+            assert abs(fit.params.extra[name] - true) < 0.25
+    if truth.clusters is not None:
+        assert fit.n_clusters == 4 and oracles.adjusted_rand(fit.clusters, truth.clusters) > 0.9
+        np.testing.assert_allclose(fit.cluster_probabilities.sum(axis=1), 1)
+    y, counted = oracles.dense(fit.network, variant.model.likelihood.binary)
+    assert fit.predict()[counted].sum() == pytest.approx(y[counted].sum(), rel=0.03)
+
+
+@jax.jit
+def tiled(params, data):
+    return log_likelihood(*conform(params, data, data_model(data)), "tilted")
+
+
+def data_model(data):
+    return lspm.Model(data.structure[0], terms=data.structure[1:])
+
+
+def test_tiles_equal_dense_and_stay_below_monte_carlo(case):
+    variant, _, fit = case
+    family, params, rng = fit.model.likelihood, fit.params, np.random.default_rng(0)
+    y, counted = oracles.dense(fit.network, family.binary)
+    found = float(tiled(params, fit.data))
+
+    i, j = np.nonzero(counted)
+    by_kind = sources(params, fit.data.layout, fit.data.inputs)
+    nodes = {**by_kind.nodes, **by_kind.node_inputs}
+    common = {**by_kind.common, **{name: x[i, j] for name, x in by_kind.matrices.items()}}
+    ends = Ends(*({name: x[end].T for name, x in nodes.items()} for end in (i, j)), common)
+
+    @jax.jit
+    def listed(ends):
+        dyad = Dyad(ends, [term.shift for term in fit.data.structure[1:]], tile=False)
+        return family._total(y[i, j], 1.0, dyad, "tilted").sum() + fit.data.constant
+
+    assert found == pytest.approx(float(listed(ends)), rel=2e-4)
+
+    def one_draw():
+        def value(name):
+            return oracles.draw(params.extra[f"{name}_mean"], params.extra[f"{name}_var"], rng)
+
+        eta = oracles.draw_eta(params, rng) + variant.shift(value)
+        return variant.log_prob(y[counted], eta[counted], params.extra).sum()
+
+    draws = [one_draw() for _ in range(400)]
+    assert found < np.mean(draws) + 4 * stats.sem(draws)
+    assert found > np.mean(draws) - 4 * stats.sem(draws) - (0 if variant.exact else 10)
+
+
+def test_gradients_match_differences(case, x64):
+    _, _, fit = case
+    rng, data = np.random.default_rng(0), lspm.prepare(fit.network, fit.model)
+    params = jax.tree.map(
+        lambda x: x * rng.uniform(0.9, 1.1, x.shape), oracles.as_float64(fit.params)
+    )
+    way = jax.tree.map(lambda x: 1e-6 * x * rng.normal(size=x.shape), params)
+    evaluate = jax.jit(jax.value_and_grad(lspm.elbo))
+    ahead, behind = (
+        evaluate(jax.tree.map(lambda x, d, s=s: x + s * d, params, way), data, fit.model)[0]
+        for s in (1, -1)
+    )
+    pairs = zip(
+        jax.tree.leaves(evaluate(params, data, fit.model)[1]), jax.tree.leaves(way), strict=True
+    )
+    assert (ahead - behind) / 2 == pytest.approx(float(sum((g * d).sum() for g, d in pairs)), rel=1e-5)
+
+
+def test_it_is_saved_whole(case, tmp_path):
+    variant, _, fit = case
+    fit.save(tmp_path / "fit.npz")
+    if variant.custom:
+        with pytest.raises(lspm.InputError, match="Lapsing"):
+            lspm.load(tmp_path / "fit.npz")
+    loaded = lspm.load(tmp_path / "fit.npz", model=variant.model if variant.custom else None)
+    assert loaded.model == fit.model and loaded.to_dict() == fit.to_dict()
+    assert loaded.to_frame().equals(fit.to_frame())
+    np.testing.assert_array_equal(loaded.predict(), fit.predict())
+    assert lspm.elbo(loaded.params, loaded.data, loaded.model) == pytest.approx(fit.elbo, rel=1e-5)
+    density = loaded.check(draws=10).statistics["density"]
+    assert density.replicated.mean() == pytest.approx(density.observed, rel=0.08)
+
+
+def test_its_numpyro_model_has_the_same_likelihood(case):
+    from numpyro import handlers
+
+    variant, _, fit = case
+    params, point = fit.params, {"z": fit.params.z_mean, "alpha": fit.params.alpha_mean}
+    point |= {name.removesuffix("_mean"): x for name, x in params.extra.items()}
+    point |= fit.model.prior.start_sites(params)
+    program = lspm.numpyro_model(fit.network, fit.model, n_dims=params.z_mean.shape[1])
+
+    def edges(point):
+        site = handlers.trace(handlers.substitute(handlers.seed(program, 0), point)).get_trace()[
+            "edges"
+        ]
+        return site["fn"].log_factor
+
+    y, counted = oracles.dense(fit.network, fit.model.likelihood.binary)
+    eta = oracles.draw_eta(params._replace(z_var=0, alpha_var=0), np.random.default_rng(0))
+    eta = eta + variant.shift(lambda name: point[name])
+    wanted = variant.log_prob(y[counted], eta[counted], params.extra).sum()
+    assert jax.jit(edges)(point) == pytest.approx(wanted, rel=2e-4)

@@ -1,0 +1,136 @@
+import json
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import lspm_jax as lspm
+from lspm_jax import cli
+from lspm_jax.cli import cache, commands
+from lspm_jax.cli.flags import Modelling
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Run the command in this process, in an empty folder. Gives its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(commands, "keep_compiled_programs", lambda: None)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["lspm-jax", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_from_a_simulation_to_predictions(run, tmp_path):
+    assert run("simulate --n 60 --seed 1 --out net.csv --truth truth.csv")[0] == 0
+    status, out, err = run("fit net.csv --out result --graphml --json --progress")
+    summary = json.loads(out)
+    assert status == 0 and summary["n_dims"] == 2 and summary["directed"] and "search" in err
+    assert summary == json.loads((tmp_path / "result/summary.json").read_text())
+    assert sorted(os.listdir("result")) == sorted(commands.RESULTS)
+    found, true = (
+        pd.read_csv(x, index_col="label")[["z1", "z2"]]
+        for x in ("result/positions.csv", "truth.csv")
+    )
+    assert lspm.procrustes_correlation(found, true.loc[found.index]) > 0.97
+
+    fit = lspm.load("result/fit.npz")
+    assert run("predict result --top 3 --out top.csv")[0] == 0
+    assert pd.read_csv("top.csv").prediction.tolist() == pytest.approx(fit.top_links(3).prediction)
+    (tmp_path / "pairs.csv").write_text("source,target\n1,2\n5,3\n")
+    lines = run("predict result/fit.npz --pairs pairs.csv")[1].split()
+    assert float(lines[2].split(",")[2]) == pytest.approx(fit.predict(["5"], ["3"])[0])
+    (tmp_path / "new.csv").write_text("source,target\nnew,1\n2,new\n")
+    assert run("place result new.csv")[1].split()[1].startswith("new,")
+    assert run("report result/fit.npz --out again.html")[0] == 0
+    assert (tmp_path / "again.html").stat().st_size > 10_000
+
+
+def test_out_is_checked_first_and_replaces_nothing_unasked(run, tmp_path, monkeypatch):
+    (tmp_path / "result").mkdir()
+    (tmp_path / "result/positions.csv").write_text("mine")
+    with monkeypatch.context() as patch:
+        patch.setattr("lspm_jax.api.pose", None)  # starting the fit would raise
+        assert "--overwrite" in run("fit --example karate --out result")[2]
+        assert "not a folder" in run("fit --example karate --out result/positions.csv")[2]
+    assert (tmp_path / "result/positions.csv").read_text() == "mine"
+    status, out, _ = run("fit --example karate --out result --overwrite")
+    assert status == 0 and "effective dimension" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("fit", "--example"),
+        ("fit absent.csv", "absent.csv"),
+        ("fit --example nothing", "lesmis"),
+        ("fit --example karate --max-dim 0", "max_dim"),
+        ("fit --example karate --prior flat", "--prior"),
+        ("fit --example karate --covariate same:town", "town"),
+        ("fit --example karate --covariate matrix:absent.csv", "absent.csv"),
+        ("fit --example karate --processes 2", "--coordinator"),
+        ("predict absent.npz", "absent.npz"),
+        ("simulate --shrinkage a,b", "--shrinkage"),
+    ],
+)
+def test_bad_input_exits_2_with_its_cause(run, line, cause):
+    status, out, err = run(line)
+    assert (status, out) == (2, "") and cause in err
+
+
+def test_model_flags_build_the_model(tmp_path):
+    (tmp_path / "km.csv").write_text(",a,b\na,0,-2\nb,-2,0\n")
+    model = Modelling(
+        "poisson", "cluster", True, ["same:town", f"matrix:{tmp_path}/km.csv"]
+    ).model()
+    assert model.prior == lspm.ClusterPrior() and model.node_effects and model.family == "poisson"
+    assert (
+        model.covariates["same town"] == lspm.Same("town")
+        and model.covariates["km"].loc["a", "b"] == -2
+    )
+
+
+def test_inspect_loads_no_jax_and_prints_no_control_codes(tmp_path):
+    (tmp_path / "net.csv").write_text("from,to\nZoë,\x1b[2Jb\nc,c\n", encoding="utf-8")
+    words = [sys.executable, "-X", "importtime", "-m", "lspm_jax", "inspect", tmp_path / "net.csv"]
+    done = subprocess.run(
+        words, capture_output=True, text=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert "3 nodes, 1 edge" in done.stdout and "\x1b" not in done.stdout and "loop" in done.stderr
+    assert " jax\n" not in done.stderr and " typer\n" in done.stderr
+
+
+def test_the_cache_is_used_only_if_nobody_else_can_write_to_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert cache._private_folder().stat().st_mode & 0o777 == 0o700
+    (tmp_path / "lspm-jax").chmod(0o777)
+    assert cache._private_folder() is None
+
+
+def test_a_later_run_reuses_the_trace_and_survives_a_damaged_one(tmp_path):
+    def fit():
+        words = [
+            sys.executable,
+            "-m",
+            "lspm_jax",
+            "fit",
+            "--example",
+            "karate",
+            "--no-refine",
+            "--json",
+        ]
+        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+        return subprocess.run(words, capture_output=True, check=True, env=environment).stdout
+
+    first = fit()
+    (trace,) = tmp_path.rglob("*.trace")
+    written = trace.stat().st_mtime_ns
+    assert fit() == first and trace.stat().st_mtime_ns == written
+    trace.write_bytes(trace.read_bytes()[:1000])
+    assert fit() == first and trace.stat().st_size > 1000
