@@ -39,9 +39,7 @@ def pair_sum(_: Path | None) -> Rows:
         ("our sum over pairs and edges", lspm.prepare(net)),
         ("the same with the edges in a list", listed),
     ):
-        compiled = step.lower(batches[0], data).compile(
-            programs.cpu_options(batches[0]) if hardware.on_cpu else None
-        )
+        compiled = programs.compile_tuned(step.lower(batches[0], data), hardware.devices[0])
         ours = median_time(
             lambda f=compiled, data=data: hardware.map(lambda x: f(x, data), batches), 15
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from lspm_jax.inference.climb import Climber
 from lspm_jax.inference.options import Sampling
+from lspm_jax.inference.programs import compile_tuned
 from lspm_jax.inference.progress import Progress
 
 _BLOCK = 25
@@ -62,7 +63,7 @@ def run_chains(
         groups = [tree.unflatten([x[i] for x in leaves]) for i in range(len(starts))]
     else:
         groups, block = [states], jax.vmap(block)
-    compiled = jax.jit(block).lower(groups[0]).compile()
+    compiled = compile_tuned(jax.jit(block).lower(groups[0]), climber.hardware.devices[0])
 
     total, blocks = settings.warmup + settings.draws, []
     for done in range(_BLOCK, total + _BLOCK, _BLOCK):

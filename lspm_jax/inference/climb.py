@@ -20,6 +20,8 @@ from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params, by_name
 from lspm_jax.network import Network
 
+_CREDIT = 12.0  # nats by which a run may lag and still win, on refinement's credit for a dimension
+
 
 class Stage(NamedTuple):
     """How to climb."""
@@ -96,7 +98,7 @@ class Climber:
         left = stage.max_steps - max(len(runs[i].trace) for i in active)
         orders = _orders(
             max(1, min(_round_length(number, stage, runs[0].data), left)),
-            stage.tolerance if stage.optimizer is None else -np.inf,
+            _tolerance(runs, stage),
             # With a variance for each node the axes stay put, and only need sorting early on.
             realign=number < (2 if runs[0].params.z_var.ndim == 2 else 6),
             fresh=number == 0,
@@ -121,6 +123,17 @@ def _round_length(number: int, stage: Stage, data: Data) -> int:
         return LONGEST // 2
     longest = LONGEST if data.pairs.n_pairs < 2e7 else 30
     return min(12 * 2**number, longest)
+
+
+def _tolerance(runs: list[Run], stage: Stage) -> float:
+    """When a round may end early. Runs that lag far behind a rival need no fine polish to lose."""
+    if stage.optimizer is not None:
+        return -np.inf
+    lead = max(run.elbo for run in runs if run.status == Status.RUNNING)
+    if stage.rival is None or lead == -np.inf:
+        return stage.tolerance
+    lag = max(stage.rival, *(run.elbo for run in runs)) - lead - _CREDIT
+    return max(stage.tolerance, lag / 100)
 
 
 def _orders(steps: int, tolerance: float, *, realign: bool, fresh: bool, seed: int) -> Orders:
@@ -172,9 +185,8 @@ def _drop_hopeless(runs: list[Run], stage: Stage) -> list[Run]:
             return run.elbo < elbos[min(stage.survivors, len(runs)) - 1]
         if stage.rival is None or stage.optimizer is not None:
             return False
-        # Gains shrink from step to step, so this is far more than the run is likely to add. The
-        # constant leaves room for the credit that refinement gives to a dimension.
-        hope = 15 * (run.trace[-1] - run.trace[-5:][0]) + 12
+        # Gains shrink from step to step, so this is far more than the run is likely to add.
+        hope = 15 * (run.trace[-1] - run.trace[-5:][0]) + _CREDIT
         return run.elbo + hope < max(stage.rival, elbos[0])
 
     return [replace(run, status=Status.DROPPED) if hopeless(run) else run for run in runs]

@@ -73,12 +73,9 @@ class _Program:
                 out_shardings=NamedSharding(self._mesh, whole),
             )
         lowered = program.lower(params, optimizer_state, data, orders)
-        if self._devices[0].platform != "cpu":
-            return lowered.compile()
-        try:
-            return lowered.compile(cpu_options(params))
-        except jax.errors.JaxRuntimeError:  # the options are XLA's, and it may drop them
-            return lowered.compile()
+        return compile_tuned(
+            lowered, self._devices[0], thin=params.z_var.ndim == 3, long=data.pairs.name != "exact"
+        )
 
 
 def program_for(
@@ -112,12 +109,22 @@ def _with_shared_tiles(run: Any, params: Params, state: Any, data: Data, orders:
     return run(params, state, replace(data, axis=AXIS), orders)
 
 
-def cpu_options(params: Params) -> dict[str, Any]:
-    options = {
+def compile_tuned(lowered: Any, device: Any, *, thin: bool = False, long: bool = False) -> Any:
+    """Compile with options that suit tiles on a CPU. They hold for this program alone.
+
+    `thin` says that its matrix products are all with vectors, for which a library call is too dear.
+    `long` says that it will run for far longer than it takes to compile.
+    """
+    options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
         # Splitting a small tile between cores costs as much as it saves, and threads use them.
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        **({"xla_cpu_experimental_ynn_fusion_type": ""} if thin else {}),
+        "xla_cpu_use_fusion_emitters": long,  # the older emitters compile a third quicker
     }
-    if params.z_var.ndim == 3:  # its products are all thin, and calling a library costs more
-        options["xla_cpu_experimental_ynn_fusion_type"] = ""
-    return options
+    while options and device.platform == "cpu":
+        try:
+            return lowered.compile(dict(options))
+        except jax.errors.JaxRuntimeError:  # XLA retires options; the likeliest to go are last
+            options.popitem()
+    return lowered.compile()

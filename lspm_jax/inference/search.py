@@ -8,7 +8,7 @@ from lspm_jax.inference.problem import FIRST_DIMS, Problem
 from lspm_jax.inference.runs import Run, best_of
 from lspm_jax.model.params import Params, is_effective
 
-_ALL_GO_ON = 1_000_000  # up to this many pairs, every restart runs to convergence
+_DEAR = 300_000  # pairs
 _SAMPLED_NODES = 50_000  # nodes, over all restarts, that a sampled search starts with
 
 
@@ -55,9 +55,8 @@ def first_dims(problem: Problem) -> int:
 def search_stage(problem: Problem, n_dims: int, runs: int) -> Stage:
     """Where refinement follows, the search need only find the right hill."""
     options, hardware = problem.options, problem.climber.hardware
-    stage = problem.stage(
-        f"search in {n_dims} dimensions", problem.model, looseness=10 if options.refine else 1
-    )
+    looseness = float(np.clip(problem.net.n_nodes / 20, 10, 50)) if options.refine else 1.0
+    stage = problem.stage(f"search in {n_dims} dimensions", problem.model, looseness=looseness)
     return stage._replace(width=hardware.width(runs, problem.restarts_at_once(n_dims)))
 
 
@@ -86,13 +85,22 @@ def _search_at(problem: Problem, n_dims: int) -> list[Run]:
     notes = []
     if len(points) < asked:
         notes.append(f"The search made {len(points)} of {asked} restarts, to save time and memory.")
-    if len(points) > 1 and (
-        problem.data.pairs.n_pairs > _ALL_GO_ON or problem.data.pairs.stochastic
-    ):
-        survivors = 1 if problem.data.pairs.stochastic else 2
-        stage = stage._replace(width=1, survivors=survivors)
-        notes.append(f"After a first stretch, the search went on with the best {survivors} alone.")
+    survivors = _survivors(problem)
+    if len(points) > survivors:
+        at_once = problem.restarts_at_once(n_dims)
+        stage = stage._replace(
+            width=problem.climber.hardware.width(survivors, at_once), survivors=survivors
+        )
+        notes.append(f"After a first stretch, the search went on with its best {survivors} alone.")
     elif problem.restarts_at_once(n_dims) < len(points):
         notes.append(f"Restarts ran {stage.width} at a time, to fit the memory budget.")
     problem.notes.extend(note for note in notes if note not in problem.notes)
     return problem.climber.climb([(params, problem.data) for params in points], stage)
+
+
+def _survivors(problem: Problem) -> int:
+    """How many restarts run to the end. Where steps are dear, a first stretch picks the best."""
+    if problem.data.pairs.stochastic:
+        return 1
+    dear = problem.data.pairs.n_pairs > (_DEAR if problem.options.refine else 4 * _DEAR)
+    return 4 if dear else problem.options.restarts

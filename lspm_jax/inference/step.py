@@ -85,6 +85,8 @@ def step(
         rounding = 8 * jnp.finfo(value.dtype).eps * jnp.abs(value)
         accepted &= -value >= state.elbo - rounding
         move, optimizer_state = _quasi_newton(gradient, state.optimizer_state, vector)
+        # No coordinate moves by more than 2, or by 20 standard deviations if that is more.
+        move /= jnp.maximum(1, (jnp.abs(move) / jnp.maximum(2 / state.coordinates.unit, 20)).max())
     else:
         move, optimizer_state = optax.with_extra_args_support(optimizer).update(
             gradient, state.optimizer_state, vector, value=value, grad=gradient, value_fn=loss
@@ -104,7 +106,7 @@ def _quasi_newton(gradient: Array, memory: Any, vector: Array) -> tuple[Array, A
     # The first move is one unit long in all: it only measures the curvature.
     direction = jnp.where(sound, direction, gradient / 2)
     memory = jax.tree.map(lambda x: jnp.where(sound, x, jnp.zeros_like(x)), memory)
-    return -direction / jnp.maximum(1, jnp.abs(direction).max() / 20), memory
+    return -direction, memory
 
 
 def align(params: Params, data: Data, model: Model) -> Params:

@@ -36,7 +36,7 @@ def total_kl(params: Params, data: Data, model: Model) -> Array:
     prior = float(model.alpha_prior_mean), float(model.alpha_prior_sd)
     kl = normal_kl(params.alpha_mean, params.alpha_var, *prior)
     for component in components(data, model):
-        kl += jnp.sum(component.kl(params, data))
+        kl += jnp.sum(component.kl(params, data), dtype=kl.dtype)
     return kl
 
 
