@@ -49,7 +49,8 @@ def plot_adjacency(fit: Fit, *, labels: bool | None = None, figure: Figure | Non
     for ax, title, matrix in zip(
         axes, ("Observed", "Predicted"), (observed, predicted), strict=True
     ):
-        image = ax.imshow(matrix, cmap=colors, norm=scale, aspect="auto")
+        # Where cells share a pixel, average values and not colours, or the two would not compare.
+        image = ax.imshow(matrix, colors, scale, aspect="auto", interpolation_stage="data")
         ax.set_title(title, fontsize="medium")
         ax.set(xticks=[], yticks=[], box_aspect=np.clip(len(down) / len(across), 0.5, 1.5))
         ax.spines[:].set(visible=True, color=style.PALE)

@@ -35,6 +35,7 @@ def plot_shrinkage(fit: Fit, *, truth: Any = None, figure: Figure | None = None)
     _by_dimension(axes[-1], fit, fit.dimensions.variance, fit.history.variances, true_variance)
     axes[-1].set_ylabel("Variance of the positions")
     axes[-1].update_datalim([(1, 0), (1, 0.1)])  # or rounding errors alone could fill the panel
+    axes[-1].autoscale(axis="y")
     if shrinks:
         true_shrinkage = None if truth is None else truth.shrinkage
         _by_dimension(axes[0], fit, fit.dimensions.shrinkage, fit.history.shrinkage, true_shrinkage)

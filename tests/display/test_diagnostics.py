@@ -24,6 +24,15 @@ def test_shrinkage_shows_the_fit_the_restarts_the_truth_and_the_cut(fit, simulat
     assert len(lspm.plot_shrinkage(variants.clustered(fit)).axes) == 1
 
 
+def test_rounding_errors_do_not_fill_the_variance_panel(fit):
+    dead = variants.replace(
+        fit,
+        dimensions=fit.dimensions._replace(variance=1e-6 * fit.dimensions.variance),
+        history=fit.history._replace(variances=1e-6 * fit.history.variances),
+    )
+    assert lspm.plot_shrinkage(dead).axes[1].get_ylim()[1] >= 0.1
+
+
 def test_traces_keep_every_end_in_view(fit):
     search, _ = lspm.plot_traces(fit).axes
     assert len(search.lines) == len(fit.restart_elbos)

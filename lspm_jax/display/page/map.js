@@ -87,10 +87,10 @@
   }
 
   function edgeTraces(x, y) {
-    const opacity = Math.min(0.4, Math.max(0.07, 5 / data.edges.length ** 0.45));
+    const opacity = Math.min(0.6, Math.max(0.05, 12 / data.edges.length ** 0.53));
     const own = data.edges.filter((pair) => pair.includes(selected));
     return [
-      lineTrace("edges", edges.checked ? data.edges : [], x, y, { color: `rgba(86,96,107,${opacity})`, width: 0.7 }),
+      lineTrace("edges", edges.checked ? data.edges : [], x, y, { color: `rgba(130,140,150,${opacity})`, width: 0.6 }),
       lineTrace("own edges", own, x, y, { color: "rgba(34,34,34,0.7)", width: 1.1 }),
     ];
   }
