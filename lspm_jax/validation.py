@@ -73,12 +73,13 @@ def cross_validate(
         problems = [pose(_without(net, dyads[held]), model, settings, report) for held in held_out]
         for held, problem, solution in zip(held_out, problems, _solve_all(problems), strict=True):
             posterior = Posterior(problem.net, solution.model, solution.params, solution.draws)
-            predictions = posterior.predict(*dyads[held].T)
+            first, second = dyads[held].T
+            predictions = posterior.predict(first, second)
             scores.append(
                 {
                     "auroc": auroc(y[held], predictions),
                     "aupr": aupr(y[held], predictions),
-                    "log_loss": -posterior.log_predictive(*dyads[held].T, y[held]).mean(),
+                    "log_loss": -posterior.log_predictive(first, second, y[held]).mean(),
                     "n_dims": solution.effective.sum(),
                     "converged": solution.converged,
                 }

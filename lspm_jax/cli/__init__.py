@@ -1,4 +1,4 @@
-"""The `lspm-jax` command: arguments in, files out. Nothing here loads JAX until a command needs it."""
+"""The `lspm-jax` command: arguments in, files out. JAX loads only when it is needed."""
 
 from lspm_jax.cli.commands import main
 

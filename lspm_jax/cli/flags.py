@@ -151,9 +151,9 @@ class Hosts:
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of a dataclass argument as a flag, and gather them again for the call."""
+    """Show Typer each field of a dataclass argument as a flag, and gather them for the call."""
     own = inspect.signature(command).parameters.values()
-    groups = {x.name: x.annotation for x in own if is_dataclass(x.annotation)}
+    groups: dict[str, Any] = {x.name: x.annotation for x in own if is_dataclass(x.annotation)}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
     flat = [y for x in own for y in (fields[x.name].values() if x.name in groups else [x])]
 

@@ -60,7 +60,7 @@ def run_chains(
     states = jax.jit(jax.vmap(begin))(keys, _stack(starts))
     if climber.hardware.on_cpu:
         leaves, tree = jax.tree.flatten(states)
-        groups = [tree.unflatten([x[i] for x in leaves]) for i in range(len(starts))]
+        groups = [jax.tree.unflatten(tree, [x[i] for x in leaves]) for i in range(len(starts))]
     else:
         groups, block = [states], jax.vmap(block)
     compiled = compile_tuned(jax.jit(block).lower(groups[0]), climber.hardware.devices[0])

@@ -57,10 +57,10 @@ class Checkpoint:
             return runs
         restored = []
         for i, run in enumerate(runs):
-            tree = jax.tree.structure((run.params, run.optimizer_state))
-            leaves = [self._arrays[f"{climb}/{i}/{k}"] for k in range(tree.num_leaves)]
+            blank, tree = jax.tree.flatten((run.params, run.optimizer_state))
+            leaves = [self._arrays[f"{climb}/{i}/{k}"] for k in range(len(blank))]
             elbo, status, rounds = self._arrays[f"{climb}/{i}/state"]
-            params, optimizer_state = tree.unflatten(leaves)
+            params, optimizer_state = jax.tree.unflatten(tree, leaves)
             trace = self._arrays[f"{climb}/{i}/trace"]
             state = float(elbo), trace, Status(int(status)), int(rounds)
             restored.append(Run(params, run.data, optimizer_state, *state))

@@ -107,8 +107,7 @@ class Climber:
         jobs = [Job(runs[i].params, runs[i].optimizer_state, runs[i].data) for i in active]
         outcomes = self.hardware.run(jobs, orders, stage.width, stage.model, stage.optimizer)
         for i, outcome in zip(active, outcomes, strict=True):
-            params = runs[i].data.pairs.restrain(runs[i].params, outcome.params)
-            runs[i] = self._follow(_judge(runs[i], outcome._replace(params=params), stage))
+            runs[i] = self._follow(_judge(runs[i], outcome, stage))
         return runs
 
     def _follow(self, run: Run) -> Run:

@@ -58,14 +58,16 @@ class Hardware:
             filled = [jobs[i] for i in batch + batch[-1:] * (width - len(batch))]
             outcome = jax.device_get(self._call(filled, orders, model, optimizer))
             leaves, tree = jax.tree.flatten(outcome)
-            return [tree.unflatten([x[i, ...] for x in leaves]) for i in range(len(batch))]
+            return [
+                jax.tree.unflatten(tree, [x[i, ...] for x in leaves]) for i in range(len(batch))
+            ]
 
         done = dict(zip(chain(*batches), chain(*self.map(run_batch, batches)), strict=True))
         return [done[index] for index in range(len(jobs))]
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """Apply `function` on our threads. The caller only waits, so Ctrl-C reaches it at once."""
-        x64 = jax.config.jax_enable_x64
+        x64 = jax.enable_x64.value
 
         def in_thread(item: Any) -> Any:
             with jax.enable_x64(x64):  # a thread does not inherit this
@@ -95,7 +97,7 @@ def _stack_data(each: list[Data]) -> tuple[Data, tuple[bool, ...]]:
         for column in columns
     )
     leaves = [np.stack(c) if v else c[0] for c, v in zip(columns, varying, strict=True)]
-    return tree.unflatten(leaves), varying
+    return jax.tree.unflatten(tree, leaves), varying
 
 
 def _cores() -> int:

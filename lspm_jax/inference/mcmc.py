@@ -61,7 +61,7 @@ def solve(problem: Problem) -> Solution:
 
 
 def count_dimensions(positions: np.ndarray) -> np.ndarray:
-    """For each aligned draw, the axes along which it shares over half its variance with the mean.
+    """For each aligned draw, how many axes share over half their variance with the mean.
 
     This is the variational rule, draw by draw: that squared correlation estimates the share of an
     axis that is signal.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -14,6 +15,10 @@ from lspm_jax.network import InputError, Network
 
 CUT_OFF = 7.0
 """A pair that is left out has log E e^η below −7, so it would add less than 0.001 to the sum."""
+
+WIDEST = 2.0
+"""The largest variance of a position. An isolate's would grow past the pairs that are listed, where
+nothing pushes back, and then reach across the whole map."""
 
 TILE = 16
 
@@ -37,9 +42,8 @@ class NearTiles(Tiles):
         batches = stack_batches(columns, self.shape.group, passes)
         return jax.device_put(replace(self, blocks=blocks, filled=filled, batches=batches))
 
-    def restrain(self, before: Params, after: Params) -> Params:
-        """Nothing stops an isolate's variance from growing past the pairs that are listed."""
-        return after._replace(z_var=np.minimum(after.z_var, 4 * before.z_var + 1))
+    def restrain(self, params: Params) -> Params:
+        return params._replace(z_var=jnp.minimum(params.z_var, WIDEST))
 
 
 def near_tiles(net: Network, shape: Shape) -> NearTiles:
@@ -65,7 +69,7 @@ def heights(params: Params, net: Network, terms: tuple[Term, ...]) -> np.ndarray
 def near_blocks(
     params: Params, net: Network, terms: tuple[Term, ...], cut_off: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Blocks, which of their slots are filled, and each pair of blocks that may hold a near pair."""
+    """Blocks, which of their slots are filled, and the pairs of blocks that are near."""
     if (height := heights(params, net, terms)) is None:
         raise InputError(
             "pairs='near' needs a limit on what each term adds to η, which a covariate matrix and a"
@@ -91,7 +95,7 @@ def near_blocks(
 def _by_width(variance: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
     """`nodes` in classes of like variance, since a block reaches as far as its widest node."""
     nodes = nodes[np.argsort(variance[nodes], kind="stable")]
-    ends = np.searchsorted(variance[nodes], 4.0 ** np.arange(-1, 6)) // TILE * TILE
+    ends = np.searchsorted(variance[nodes], [0.1, 0.5]) // TILE * TILE
     return np.split(nodes, np.unique(ends))
 
 
@@ -122,15 +126,15 @@ def _boxes_in_reach(
     Neighbours in the list are near in space, so merging them two by two gives a tree of boxes.
     Descend it from the root, keeping at each level only the pairs that pass the same test.
     """
-    levels = [(low, high, height, widening)]
+    levels: list[tuple[np.ndarray, ...]] = [(low, high, height, widening)]
     while len(levels[-1][0]) > 1:
         starts = np.arange(0, len(levels[-1][0]), 2)
         merges = (np.minimum, np.maximum, np.maximum, np.maximum)
         levels.append(tuple(m.reduceat(x, starts) for m, x in zip(merges, levels[-1], strict=True)))
     a = b = np.zeros(1, np.int32)
     for low, high, height, widening in reversed(levels[:-1]):
-        a = (2 * a[:, None] + np.int32([0, 0, 1, 1])).ravel()
-        b = (2 * b[:, None] + np.int32([0, 1, 0, 1])).ravel()
+        a = (2 * a[:, None] + np.array([0, 0, 1, 1], np.int32)).ravel()
+        b = (2 * b[:, None] + np.array([0, 1, 0, 1], np.int32)).ravel()
         exists = (a <= b) & (b < len(low))
         a, b = a[exists], b[exists]
         gap = np.maximum(0, np.maximum(low[a] - high[b], low[b] - high[a]))

@@ -128,8 +128,9 @@ def solve(problem: Problem) -> Solution:
     best, warnings = restarts[winner], []
     if (fall := best.elbo - best.trace[-1]) > THRESHOLD:
         warnings.append(
-            f"The ELBO fell by {fall:,.1f} after sweep {best.trace.argmax() + 1} of {len(best.trace)},"
-            " because the paper ties the positions' variance to the prior's. This is the best iterate."
+            f"The ELBO fell by {fall:,.1f} after sweep {best.trace.argmax() + 1} of"
+            f" {len(best.trace)}, because the paper ties the positions' variance to the prior's."
+            " This is the best iterate."
         )
     if running[winner]:
         warnings.append(f"The paper's schedule did not converge in {len(best.trace)} sweeps.")

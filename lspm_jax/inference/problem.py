@@ -70,7 +70,7 @@ class Problem:
         n = self.net.n_nodes
         tolerance = looseness * max(1e-3, 1e-5 * n)
         if self.data.pairs.name == "near":
-            # The last steps only widen the variances of isolates on the rim, and steps are dear.
+            # Steps are dear, and the last ones only bend the map a little over long distances.
             each = 4e-3 if model.bound == "tilted" else 1e-3
             tolerance = max(tolerance, each * n * min(n / 50_000, 1))
         return Stage(name, model, optimizer, tolerance, max_steps or 2000)
@@ -113,8 +113,8 @@ def set_up(model: Model, options: Options, climber: Climber) -> Problem:
         pairs = _choose_pairs(net, model, scaling) if large and options.method == "vi" else "exact"
     if pairs == "near" and not isinstance(model.likelihood, ExponentialFamily):
         raise InputError(
-            f"pairs='near' leaves out far pairs, which may matter to {type(model.likelihood).__name__}."
-            " Use pairs='sampled'."
+            f"pairs='near' leaves out far pairs, which may matter to"
+            f" {type(model.likelihood).__name__}. Use pairs='sampled'."
         )
     data = build_data(net, model, TILE_MAKERS[pairs])
     return Problem(net, model, options, climber, data, scaling, rng)

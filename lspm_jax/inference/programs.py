@@ -52,12 +52,13 @@ class _Program:
 
     def _compile(self, params: Params, optimizer_state: Any, data: Data, orders: Orders) -> Any:
         def by_leaf(varying: Any, fixed: Any) -> Data:
-            return jax.tree.structure(data).unflatten(
-                [varying if v else fixed for v in self._varying]
+            return jax.tree.unflatten(
+                jax.tree.structure(data), [varying if v else fixed for v in self._varying]
             )
 
         axes = by_leaf(0, None) if any(self._varying) else None
         run = partial(run_round, model=self._model, optimizer=self._optimizer, data_axes=axes)
+        specs: tuple[Any, ...]
         whole, split = PartitionSpec(), PartitionSpec(AXIS)
         if len(self._devices) == 1:
             program = jax.jit(traces.recall(run, self._model, self._optimizer, self._varying))

@@ -36,7 +36,7 @@ class SampledTiles(Tiles):
         source, target = (turn + shifts[0]) % sources, first_target + (turn + shifts[1]) % targets
         return replace(self, batches=self.batches._replace(source=source, target=target))
 
-    def pooled(self, draws: list[Self]) -> Tiles:
+    def pooled(self, draws: list[Tiles]) -> Tiles:
         """Fixed tiles whose sum is the mean of those of `draws`."""
         batches = jax.tree.map(lambda *x: np.concatenate(x), *(draw.batches for draw in draws))
         batches = batches._replace(weight=batches.weight / len(draws))

@@ -1,6 +1,6 @@
 """One restart as two pure functions, `init` and `step`."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import matmul
 from lspm_jax.model.params import Params, kept_mask, map_nodes
 
-Optimizer = optax.GradientTransformation | None
+Optimizer: TypeAlias = optax.GradientTransformation | None
 
 _LBFGS = optax.scale_by_lbfgs(memory_size=8)
 
@@ -73,10 +73,14 @@ def step(
     """
     like, data = conform(state.params, data, model)
     vector = state.vector + state.move
-    params = update(state.coordinates.decode(vector, like, data.layout), data, model)
+
+    def decode(vector: Array, like: Params) -> Params:
+        return data.pairs.restrain(state.coordinates.decode(vector, like, data.layout))
+
+    params = update(decode(vector, like), data, model)
 
     def loss(vector: Array) -> Array:
-        return -elbo(state.coordinates.decode(vector, params, data.layout), data, model)
+        return -elbo(decode(vector, params), data, model)
 
     value, gradient = jax.value_and_grad(loss)(vector)
     accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()

@@ -36,14 +36,14 @@ def recall(
         key = (_versions(), model._identity, varying, tree, shapes)
         path = place / f"{hashlib.sha256(repr(key).encode()).hexdigest()}.trace"
         if (saved := _read(path)) is None:
-            flat = jax.jit(lambda *leaves: jax.tree.leaves(run(*tree.unflatten(leaves))))
+            flat = jax.jit(lambda *leaves: jax.tree.leaves(run(*jax.tree.unflatten(tree, leaves))))
             saved = bytes(jax.export.export(flat)(*shapes).serialize())
             with contextlib.suppress(InputError), atomic_write(path) as file:
                 file.write(hashlib.sha256(saved).digest() + saved)
         params, _, data, _ = arguments
         free = dict.fromkeys(["", *dict(free_layout(data.layout))], 0)
         outcome = jax.tree.structure(Outcome(params, None, 0, 0, 0, free, free))  # type: ignore[arg-type]
-        return outcome.unflatten(jax.export.deserialize(bytearray(saved)).call(*leaves))
+        return jax.tree.unflatten(outcome, jax.export.deserialize(bytearray(saved)).call(*leaves))
 
     return run_round
 
@@ -62,5 +62,5 @@ def _versions() -> tuple[Any, ...]:
     root, source = Path(__file__).parents[1], hashlib.sha256()
     for path in sorted([*root.glob("model/*.py"), *root.glob("inference/*.py")]):
         source.update(path.read_bytes())
-    backend = jax.default_backend(), jax.config.jax_enable_x64
+    backend = jax.default_backend(), jax.enable_x64.value
     return jax.__version__, optax.__version__, backend, source.hexdigest()

@@ -33,7 +33,8 @@ _PAIR_NOTES = {
 def solve(problem: Problem, searched: list[Run] | None = None, *, sds: bool = True) -> Solution:
     """Fit by variational inference. `searched` holds a first search that is already done."""
     runs = search(problem, searched)
-    best, tried = best_of(runs), []
+    best = best_of(runs)
+    tried: list[Run] = []
     stage = search_stage(problem, best.params.z_mean.shape[1], len(runs))
     if problem.options.refine and not problem.climber.interrupted:
         best, tried, refinement = refine(problem, best)

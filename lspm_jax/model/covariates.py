@@ -131,8 +131,8 @@ class DyadMatrix(Covariate):
 
 
 def _is_dyad(net: Network) -> np.ndarray:
-    side = np.arange(net.n_nodes)
-    side = side if net.n_rows is None else side < net.n_rows
+    nodes = np.arange(net.n_nodes)
+    side = nodes if net.n_rows is None else nodes < net.n_rows
     return side[:, None] != side[None, :]
 
 

@@ -108,7 +108,7 @@ class Dyad:
             skew = skew + 8 * v * v * (v + 3 * square)
         variance = variance + 1e-12
         # η = mean + slope·x − bend·(x² − 1) has skew 6·variance·bend − 4·bend³.
-        bend = 0.0
+        bend: Any = 0.0
         for _ in range(4):
             bend = skew / (6 * variance - 4 * bend**2)
         slope = jnp.sqrt(variance - 2 * bend**2)

@@ -55,7 +55,7 @@ def _total(
 
 
 @_total.defjvp
-def _total_jvp(plan: _Plan, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+def _total_jvp(plan: _Plan, primals: tuple, tangents: tuple) -> tuple[Array, Any]:
     """Autodiff runs inside each batch, so nothing is kept for a backward pass over all pairs."""
     value, *gradients = _sweep(plan, *primals, gradient=True)
     leaves = zip(jax.tree.leaves(gradients), jax.tree.leaves(tangents[:2]), strict=True)

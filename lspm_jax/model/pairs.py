@@ -65,9 +65,9 @@ class Tiles:
         """The tiles for the next round of steps, given the parameters. Runs on the host."""
         return self
 
-    def restrain(self, before: Params, after: Params) -> Params:
-        """`after`, held to what a round on the tiles listed for `before` could judge."""
-        return after
+    def restrain(self, params: Params) -> Params:
+        """`params`, held within what these tiles can judge. Pure JAX."""
+        return params
 
     @property
     def n_pairs(self) -> int:

@@ -103,7 +103,7 @@ def with_values(params: Params, values: dict[str, Any]) -> Params:
 
 
 def at_point(params: Params, point: dict[str, Any], layout: Layout) -> Params:
-    """A q with all its mass at `point`, which names the positions `z` and each normal by its stem."""
+    """A q with all its mass at `point`, which names each normal, such as `z`, by its stem."""
     values, normals = {}, normal_names(layout)
     for name, x in point.items():
         if name in normals:

@@ -100,7 +100,7 @@ class ShrinkagePrior(Prior):
         rate_h  = b + ½ Σ_{ℓ ≥ h} (E ω_ℓ / E δ_h) Σ_i E z_iℓ²
         """
         scatter, kept = self._scatter(params, data), kept_mask(params)
-        shape, rate = (x.astype(kept.dtype) for x in self._constants(len(kept))[:2])
+        shape, rate = (jnp.asarray(x, kept.dtype) for x in self._constants(len(kept))[:2])
         shape = shape + scatter.size * _tail_sums(kept) / 2
         rate = _fixed_point(shape, rate, kept * scatter.squares / 2, params.delta_rate)
         return params._replace(delta_shape=shape, delta_rate=rate)

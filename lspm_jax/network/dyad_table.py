@@ -9,7 +9,7 @@ from lspm_jax.network.errors import InputError
 
 
 def read_dyad_table(path: str | os.PathLike[str]) -> Any:
-    """An array from .npy or a CSV of bare numbers, or a frame from a CSV with labels on both axes."""
+    """An array from .npy or a CSV of bare numbers, or a frame from a CSV with labels."""
     import pandas as pd
 
     try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Check:
         return bool(observed > max(np.quantile(replicated, 0.975), 1.1 * replicated.mean()))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each statistic: observed, and the mean and central 95% of the drawn networks."""
+        """A row for each statistic: observed, and the drawn networks' mean and central 95%."""
         import pandas as pd
 
         rows = {
@@ -89,14 +89,15 @@ def check(posterior: Posterior, draws: int | None, seed: int) -> Check:
     place = np.full(net.n_nodes, -1)
     place[nodes] = np.arange(len(nodes))
 
-    def matrix(rows: np.ndarray, columns: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+    def matrix(ends: Any, values: np.ndarray | float) -> np.ndarray:
+        rows, columns = ends
         dense, inside = np.zeros((len(nodes),) * 2, np.float32), (rows >= 0) & (columns >= 0)
         dense[rows[inside], columns[inside]] = np.broadcast_to(values, rows.shape)[inside]
         return dense if net.directed else dense + dense.T
 
-    y = matrix(*place[net.edges.T], family.responses(net))
+    y = matrix(place[net.edges.T], family.responses(net))
     side = nodes if net.n_rows is None else nodes < net.n_rows
-    seen = (side[:, None] != side[None]) & (matrix(*place[net.missing.T], 1.0) == 0)
+    seen = (side[:, None] != side[None]) & (matrix(place[net.missing.T], 1.0) == 0)
     rows, columns = np.nonzero(seen if net.directed else np.triu(seen))
     outcomes = y[rows, columns]
 
@@ -108,7 +109,7 @@ def check(posterior: Posterior, draws: int | None, seed: int) -> Check:
     measured = [measure(y)]
     for _ in range(draws or int(np.clip(2e7 / len(nodes) ** 2, 20, 100))):
         drawn = evaluator("sample", posterior.draw(rng), nodes[rows], nodes[columns], rng=rng)
-        measured.append(measure(matrix(rows[drawn != 0], columns[drawn != 0], drawn[drawn != 0])))
+        measured.append(measure(matrix((rows[drawn != 0], columns[drawn != 0]), drawn[drawn != 0])))
     numbers, histograms = zip(*measured, strict=True)
     return Check(
         statistics={name: _compare([x[name] for x in numbers]) for name in numbers[0]},

@@ -47,13 +47,12 @@ class Evaluator:
         for at in range(0, len(first), _CHUNK):
             part = slice(at, at + _CHUNK)
             i, j = np.resize(first[part], _CHUNK), np.resize(second[part], _CHUNK)
-            ends = Ends(
-                *(
-                    {k: np.moveaxis(x.take(end, 0), 0, -1) for k, x in by_node.items()}
-                    for end in (i, j)
-                ),
-                {**found.common, **{name: x[i, j] for name, x in found.matrices.items()}},
+            source, target = (
+                {name: np.moveaxis(x.take(end, 0), 0, -1) for name, x in by_node.items()}
+                for end in (i, j)
             )
+            entries = {name: x[i, j] for name, x in found.matrices.items()}
+            ends = Ends(source, target, {**found.common, **entries})
             seed = None if rng is None else rng.integers(2**32, size=2, dtype=np.uint32)
             responses = None if y is None else np.resize(y[part], _CHUNK).astype(dtype)
             answer = _evaluate(quantity, self.family, self.terms, ends, seed, responses)

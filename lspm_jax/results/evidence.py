@@ -48,7 +48,7 @@ def dimensions_of(solution: Solution) -> Dimensions:
     kept = max(same_size, default=np.nan)
     for attempt in reversed(refined):
         change[attempt.params.z_mean.shape[1] - 1] = attempt.elbo - kept
-    return Dimensions(*table, change)
+    return Dimensions(*np.vstack([table, change]))
 
 
 def history_of(solution: Solution) -> History:

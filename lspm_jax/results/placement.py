@@ -61,7 +61,7 @@ def place(
     y, old_ends = model.likelihood.responses(ties), index[ties.edges]
     ignored = int(np.sum((old_ends >= 0).sum(axis=1) != 1))
     placed = []
-    for node in np.flatnonzero(index < 0):
+    for node in np.flatnonzero(index < 0).tolist():
         own = (ties.edges == node).any(axis=1) & (old_ends >= 0).any(axis=1)
         if not own.any():
             raise InputError(
@@ -112,7 +112,7 @@ def _data_for_one(
     ends = np.array([np.arange(n), np.full(n, n)], np.int32)
     batches = Batch(ends[:ways], ends[::-1][:ways], np.tile(counts, (ways, 1)), responses[:ways])
 
-    attributes = {
+    attributes: dict[str, Any] = {
         name: [*values, ties.attributes[name][node] if name in ties.attributes else None]
         for name, values in net.attributes.items()
     }
@@ -146,7 +146,7 @@ def _best_place(fitted: Params, data: Data, model: Model, neighbours: np.ndarray
     unflatten = ravel_pytree(typical)[1]
 
     def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
-        own = unflatten(vector.astype(fitted.z_mean.dtype))
+        own = unflatten(jnp.asarray(vector, fitted.z_mean.dtype))
         value, gradient = _loss_and_gradient(own, wider, data, model)
         return float(value), np.asarray(ravel_pytree(gradient)[0], float)
 

@@ -67,7 +67,7 @@ def top_links(posterior: Posterior, count: int) -> tuple[np.ndarray, np.ndarray,
 
 
 def _neighbours(posterior: Posterior, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each node, its likeliest partners by distance and node effects: a few more than it has."""
+    """For each node, its likeliest partners by distance and node effects, and some to spare."""
     from scipy.spatial import KDTree
 
     net, params = posterior.evaluator.net, posterior.params

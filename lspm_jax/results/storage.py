@@ -39,7 +39,8 @@ _BUILT_IN = {
 
 def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Save the fields of a `Fit`."""
-    net, params, arrays = fit["network"], fit["params"], {}
+    net, params = fit["network"], fit["params"]
+    arrays: dict[str, Any] = {}
 
     def keep(group: str, values: Mapping[str, Any]) -> list[str]:
         # Users' names stay in the header, where any text is safe.

@@ -114,7 +114,8 @@ def as_html(fit: Fit) -> str:
     cells = ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in dimension_rows(fit)]
     paragraphs = "<br>".join(map(escape, lines))
     table = "".join(f"<tr>{row}</tr>" for row in cells)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{paragraphs}</p><table>{table}</table></div>'
+    body = f"<p>{paragraphs}</p><table>{table}</table>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def as_dict(fit: Fit) -> dict[str, Any]:

@@ -42,7 +42,8 @@ def edge_table(net: Network) -> pd.DataFrame:
 
 
 def node_table(fit: Fit) -> pd.DataFrame:
-    net, extra, more = fit.network, fit.params.extra, {}
+    net, extra = fit.network, fit.params.extra
+    more: dict[str, Any] = {}
     layout = layout_of(net, fit.model)
     per_node = [name for name, kind in layout if kind.per_node and extra[name].ndim == 1]
     for name in per_node:
@@ -128,8 +129,11 @@ def to_arviz(fit: Fit) -> Any:
         raise ImportError("Export needs ArviZ: install lspm-jax with its [arviz] extra.") from None
     draws = dict(fit.draws)
     stats = {"diverging": draws.pop("diverging"), "lp": -draws.pop("potential_energy")}
-    groups = {"posterior": draws, "sample_stats": stats}
-    names = {"coords": {"node": list(map(str, fit.labels))}, "dims": {"z": ["node", "dimension"]}}
+    groups: Any = {"posterior": draws, "sample_stats": stats}
+    names: Any = {
+        "coords": {"node": list(map(str, fit.labels))},
+        "dims": {"z": ["node", "dimension"]},
+    }
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, **names)
     return arviz.from_dict(groups, **names)

@@ -165,11 +165,21 @@ def test_a_network_without_information_is_refused(graph, cause):
 @pytest.mark.parametrize(
     "option",
     [
-        {"max_dim": 0}, {"max_dim": 2.5}, {"restarts": 0}, {"seed": -1}, {"method": "em"}, {"pairs": "all"},
-        {"refine": "yes"}, {"optimizer": optax.adam}, {"memory_gb": 0}, {"model": "poisson"},
-        {"sampling": lspm.Sampling()}, {"progress": "bar"}, {"devices": []},
+        {"max_dim": 0},
+        {"max_dim": 2.5},
+        {"restarts": 0},
+        {"seed": -1},
+        {"method": "em"},
+        {"pairs": "all"},
+        {"refine": "yes"},
+        {"optimizer": optax.adam},
+        {"memory_gb": 0},
+        {"model": "poisson"},
+        {"sampling": lspm.Sampling()},
+        {"progress": "bar"},
+        {"devices": []},
     ],
-)  # fmt: skip
+)
 def test_a_bad_argument_is_named(option):
     with pytest.raises(lspm.InputError, match=next(iter(option))):
         lspm.fit(nx.path_graph(5), **option)

@@ -198,7 +198,9 @@ def test_gradients_match_differences(case, x64):
     pairs = zip(
         jax.tree.leaves(evaluate(params, data, fit.model)[1]), jax.tree.leaves(way), strict=True
     )
-    assert (ahead - behind) / 2 == pytest.approx(float(sum((g * d).sum() for g, d in pairs)), rel=1e-5)
+    assert (ahead - behind) / 2 == pytest.approx(
+        float(sum((g * d).sum() for g, d in pairs)), rel=1e-5
+    )
 
 
 def test_it_is_saved_whole(case, tmp_path):

@@ -1,0 +1,57 @@
+"""Every example in the README, the docs and the docstrings is run."""
+
+import doctest
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lspm_jax as lspm
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.filterwarnings("ignore::lspm_jax.FitWarning")
+@pytest.mark.parametrize(
+    "page", [x for x in PAGES if blocks(x, "(?:python|console)")], ids=lambda x: x.name
+)
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "__main__"})
+    for line in re.findall(r"^\$ lspm-jax (.*)", "".join(blocks(page, "console")), re.M):
+        subprocess.run([sys.executable, "-m", "lspm_jax", *line.split()], check=True)
+
+
+def test_the_examples_in_docstrings_hold():
+    sources = [x for x in (ROOT / "lspm_jax").rglob("*.py") if ">>>" in x.read_text("utf-8")]
+    names = [".".join(x.relative_to(ROOT).with_suffix("").parts) for x in sources]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(x.attempted for x in results) > 5 and not any(x.failed for x in results)
+
+
+def test_links_lead_somewhere_and_every_public_name_is_documented():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [name for name in lspm.__all__ if name not in text] == []
+
+
+def test_the_quick_reproduction_of_the_paper_runs_and_resumes(tmp_path):
+    words = [sys.executable, "-m", "benchmarks.paper", "--quick", "--out", tmp_path]
+    first, again = (
+        subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert "network 1" in first.stderr and "network 1" not in again.stderr
+    assert first.stdout == again.stdout and "| NUTS | 1 |" in first.stdout
+    assert len(list(tmp_path.glob("quick/*.png"))) >= 5
