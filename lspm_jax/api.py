@@ -102,12 +102,17 @@ def fit(
     )
     with reporter(progress) as report:
         problem = pose(net, model, options, report)
+        keeper = problem.climber.checkpoint
         try:
             solution = solve(problem)
         finally:
-            if problem.climber.checkpoint is not None:
-                problem.climber.checkpoint.write()
-    result = fit_from(solution, problem.net, method)
+            if keeper is not None:
+                keeper.write()
+    if keeper is not None and keeper.failure:
+        solution.warnings.append(f"The checkpoint is behind the fit. {keeper.failure}")
+    result = fit_from(
+        solution, problem.net, "vi" if method == "mcmc" and not solution.draws else method
+    )
     if problem.climber.interrupted:
         raise FitInterrupted(result)
     for message in result.warnings:

@@ -34,7 +34,7 @@ class CrossValidation:
 
     @property
     def log_loss(self) -> float:
-        """The mean of −log p(y) over held-out dyads, in nats."""
+        """The mean of −log p(y) over held-out dyads, in nats. NaN if the family has no density."""
         return float(self.by_fold["log_loss"].mean())
 
     def __repr__(self) -> str:

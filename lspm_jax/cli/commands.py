@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,9 +13,9 @@ from typer import Argument, Option
 
 import lspm_jax as lspm
 from lspm_jax.cli.cache import keep_compiled_programs
-from lspm_jax.cli.files import RESULTS, claim, write_results
+from lspm_jax.cli.files import INTERRUPTED, RESULTS, claim, write_results
 from lspm_jax.cli.flags import Fitting, Hosts, Modelling, Reading, with_groups
-from lspm_jax.cli.terminal import remark, say, say_json
+from lspm_jax.cli.terminal import remark, say, say_json, stdout_to_stderr
 from lspm_jax.network import InputError, describe, read_pairs
 from lspm_jax.network.description import headline
 
@@ -82,7 +83,8 @@ def fit(
     keep_compiled_programs()
     hosts.join()
     interrupted = False
-    with warnings.catch_warnings(action="ignore", category=lspm.FitWarning):
+    quiet = stdout_to_stderr() if hosts.coordinator else nullcontext()  # Gloo greets on stdout
+    with quiet, warnings.catch_warnings(action="ignore", category=lspm.FitWarning):
         try:
             result = lspm.fit(net, modelling.model(), **fitting.options())
         except lspm.FitInterrupted as stop:
@@ -91,8 +93,13 @@ def fit(
         return
     if as_json or not sys.stdout.isatty():  # the summary has them too, but may not be seen
         remark("warning", result.warnings)
-    if out is not None:
-        write_results(result, out, graphml=graphml)
+    if out is not None and interrupted:  # under its own name, so that the same command can resume
+        result.save(out / INTERRUPTED)
+        remark("wrote", [str(out / INTERRUPTED)])
+    elif out is not None:
+        write_results(
+            result, out, graphml=graphml, title=reading.example or getattr(file, "name", None)
+        )
         remark("wrote", [f"{out}; open {out / 'report.html'}"])
     if as_json:
         remark("note", result.notes)

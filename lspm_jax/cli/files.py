@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lspm_jax.results.fit import Fit
 
 RESULTS = ("fit.npz", "positions.csv", "summary.json", "report.html", "positions.graphml")
+INTERRUPTED = "interrupted.npz"
 
 
 def claim(paths: list[Path], *, overwrite: bool) -> None:
@@ -34,7 +35,7 @@ def claim(paths: list[Path], *, overwrite: bool) -> None:
             ) from None
 
 
-def write_results(fit: Fit, folder: Path, *, graphml: bool) -> None:
+def write_results(fit: Fit, folder: Path, *, graphml: bool, title: str | None) -> None:
     """The fit goes first: the rest can be made from it."""
     from lspm_jax.display import write_report
 
@@ -45,4 +46,4 @@ def write_results(fit: Fit, folder: Path, *, graphml: bool) -> None:
         file.write(json.dumps(fit.to_dict(), indent=2).encode() + b"\n")
     if graphml or for_gephi.exists():  # an earlier fit's file must not outlive it
         fit.to_graphml(for_gephi)
-    write_report(fit, report)
+    write_report(fit, report, title=title)

@@ -1,9 +1,11 @@
 """What the command prints. Results go to stdout, and everything else to stderr."""
 
 import json
+import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
@@ -28,6 +30,18 @@ def say_json(facts: dict[str, Any]) -> None:
 def remark(title: str, lines: Iterable[str]) -> None:
     for line in lines:
         print(f"{title}: {_printable(as_flags(line))}", file=sys.stderr)
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep what native libraries print out of the results."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def as_flags(message: str) -> str:

@@ -34,8 +34,11 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], fingerprint: str) -> None:
         self._path, self._due = Path(path), 0.0
         self._arrays: dict[str, Any] = {"fingerprint": np.array(fingerprint)}
+        self.failure = ""
         if not self._path.exists():
-            self.write()  # a folder that cannot be written fails now, not after an hour
+            self.write()
+            if self.failure:  # a folder that cannot be written fails now, not after an hour
+                raise InputError(self.failure)
             return
         try:
             with np.load(self._path, allow_pickle=False) as saved:
@@ -81,8 +84,12 @@ class Checkpoint:
         if jax.process_index() != 0:
             return
         began = time.monotonic()
-        with atomic_write(self._path) as file:
-            np.savez(file, **self._arrays)
+        try:
+            with atomic_write(self._path) as file:
+                np.savez(file, **self._arrays)
+            self.failure = ""
+        except InputError as error:  # a full disk must not cost the fit as well
+            self.failure = str(error)
         self._due = began + (time.monotonic() - began) / _WRITING_SHARE
 
 

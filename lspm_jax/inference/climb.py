@@ -198,7 +198,7 @@ def _progress(runs: list[Run], stage: Stage) -> Progress:
     for run in (run for run in runs if run.status == Status.RUNNING):
         third = len(run.trace) // 3
         earlier, later = np.diff(run.trace[[-1 - 2 * third, -1 - third, -1]])
-        more = stage.max_steps
+        more = len(run.trace) if stage.optimizer is None else stage.max_steps
         if stage.optimizer is None and 0 < later < earlier:
             more = third * np.log(max(later / stage.tolerance, 2)) / np.log(earlier / later)
         left = max(left, more)

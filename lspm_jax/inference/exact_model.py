@@ -20,6 +20,7 @@ def exact_model(net: Network, model: Model, n_dims: int) -> Callable[[], None]:
     import numpyro
     from numpyro.distributions import Normal
 
+    require_sampleable(net, model)
     data = build_data(net, model, pad=False)
 
     def program() -> None:
@@ -47,6 +48,25 @@ def exact_model(net: Network, model: Model, n_dims: int) -> Callable[[], None]:
     return program
 
 
+def require_sampleable(net: Network, model: Model) -> None:
+    """Refuse a component whose prior cannot be told from what it defines."""
+    for component in model.components(net.directed):
+        lineage = type(component).__mro__
+        kl_at, sites_at = (
+            next(i for i, kind in enumerate(lineage) if method in vars(kind))
+            for method in ("kl", "sample_sites")
+        )
+        if lineage[sites_at] is Component:
+            unclear = any(kind.analytic for kind in component.parameters(net).values())
+        else:
+            unclear = kl_at < sites_at
+        if unclear:
+            raise InputError(
+                f"method='mcmc' needs {type(component).__name__} to define sample_sites, since it"
+                " has analytic parameters or changes the kl of the class that it extends."
+            )
+
+
 def _flat_sites(
     component: Component, net: Network, data: Data, n_dims: int, owns_positions: bool
 ) -> dict[str, Any]:
@@ -59,11 +79,6 @@ def _flat_sites(
     for name, kind in component.parameters(net).items():
         shape = (net.n_nodes,) * kind.per_node + np.shape(kind.start)
         stem = name.removesuffix("_mean").removesuffix("_var")
-        if kind.analytic:
-            raise InputError(
-                f"method='mcmc' cannot sample the analytic parameter {name!r}."
-                f" Define sample_sites on {type(component).__name__}."
-            )
         wanted[stem if stem in normals else name] = shape, kind.positive and stem not in normals
     return {
         name: numpyro.sample(

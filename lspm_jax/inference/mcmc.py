@@ -23,9 +23,16 @@ _WORST_R_HAT, _LEAST_DRAWS = 1.05, 100
 
 
 def solve(problem: Problem) -> Solution:
+    """Sample. If Ctrl-C stops that, the variational fit that it began from is what is kept."""
     start = variational.solve(problem, sds=False)
-    if problem.climber.interrupted:
-        raise KeyboardInterrupt
+    if not problem.climber.interrupted:
+        with problem.climber.interruptible():
+            return _sample_from(start, problem)
+    warning = "MCMC was interrupted. This is the variational fit that it began from."
+    return replace(start, converged=False, warnings=[warning])
+
+
+def _sample_from(start: Solution, problem: Problem) -> Solution:
     params = _widened(start.params, problem)
     settings = problem.options.sampling or Sampling()
     draws = run_chains(
@@ -34,7 +41,8 @@ def solve(problem: Problem) -> Solution:
         settings,
         problem.climber,
     )
-    draws["z"] = _aligned(draws["z"], params.z_mean)
+    if not _anchored(params, problem):
+        draws["z"] = _aligned(draws["z"], params.z_mean)
     summary = _summarise(draws, params, problem)
     n_dims = draws["z"].shape[-1]
     effective = np.ones(n_dims, bool)
@@ -93,6 +101,16 @@ def _start_of_chain(params: Params, problem: Problem) -> dict[str, Any]:
     return {name: np.asarray(x, params.z_mean.dtype) for name, x in point.items()}
 
 
+def _anchored(params: Params, problem: Problem) -> bool:
+    """Whether a user's prior or term tells the map from its mirror image, which fixes it."""
+    mirrored = params._replace(z_mean=-params.z_mean)
+    return any(
+        not np.allclose(part.kl(params, problem.data), part.kl(mirrored, problem.data))
+        for part in components(problem.data, problem.model)
+        if not part.masks_padding
+    )
+
+
 def _aligned(positions: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Align every draw to the mean of the aligned draws, and turn all to its principal axes."""
     flat = positions.reshape(-1, *positions.shape[2:])
@@ -146,7 +164,7 @@ def _warnings(diagnostics: dict[str, float]) -> list[str]:
         )
     if diagnostics["r_hat"] > _WORST_R_HAT or diagnostics["effective_size"] < _LEAST_DRAWS:
         warnings.append(
-            f"The chains have not converged: R-hat reaches {diagnostics['r_hat']:.2f}, and the least"
-            f" effective size is {diagnostics['effective_size']:.0f}. Take more draws."
+            f"The chains have not converged: R-hat reaches {diagnostics['r_hat']:.2f}, and the"
+            f" least effective size is {diagnostics['effective_size']:.0f}. Take more draws."
         )
     return warnings

@@ -28,13 +28,19 @@ _CG_EVALUATIONS = 30
 _JUMP = 2.0
 
 
-def sweep(params: Params, data: Data, model: Model) -> tuple[Params, Array, Array]:
-    """One pass over the parameters. Also gives the ELBO and the expected log-likelihood."""
-    params = _bisect_alpha(params, data, model)
-    params = _conjugate_gradients(params, data, model)
-    params = _tie_variance(params, data, model)
-    expected = log_likelihood(params, data, "jensen")
-    return params, expected - total_kl(params, data, model), expected
+class Sweep(NamedTuple):
+    iterate: Params  # once α has caught up with the last sweep
+    elbo: Array
+    expected: Array  # log-likelihood
+    next: Params
+
+
+def sweep(params: Params, data: Data, model: Model) -> Sweep:
+    """One pass over the parameters: α, then the position means, then δ and the variance."""
+    iterate = _bisect_alpha(params, data, model)
+    expected = log_likelihood(iterate, data, "jensen")
+    moved = _tie_variance(_conjugate_gradients(iterate, data, model), data, model)
+    return Sweep(iterate, expected - total_kl(iterate, data, model), expected, moved)
 
 
 def _tie_variance(params: Params, data: Data, model: Model) -> Params:
@@ -108,17 +114,24 @@ def solve(problem: Problem) -> Solution:
     traces: list[list[float]] = [[] for _ in points]
     running, last = np.ones(len(points), bool), np.full(len(points), np.inf)
     limit = options.max_steps or _MOST_SWEEPS
-    for count in range(1, limit + 1):
-        params, elbos, expected = jax.device_get(_sweep_all(params, data, model))
-        for i in np.flatnonzero(running):
-            if elbos[i] > max(traces[i], default=-np.inf):
-                points[i] = jax.tree.map(lambda x, i=i: x[i, ...], params)
-            traces[i].append(float(elbos[i]) if np.isfinite(elbos[i]) else -np.inf)
-        running &= np.abs(expected - last) >= THRESHOLD
-        last = expected
-        problem.climber.report(Progress("the paper's sweeps", count, limit, max(map(max, traces))))
-        if all(len(traces[i]) - np.argmax(traces[i]) > _PATIENCE for i in np.flatnonzero(running)):
-            break
+    with problem.climber.interruptible():
+        for count in range(1, limit + 1):
+            iterates, elbos, expected, params = jax.device_get(_sweep_all(params, data, model))
+            for i in np.flatnonzero(running):
+                if elbos[i] > max(traces[i], default=-np.inf):
+                    points[i] = jax.tree.map(lambda x, i=i: x[i, ...], iterates)
+                traces[i].append(float(elbos[i]) if np.isfinite(elbos[i]) else -np.inf)
+            running &= np.abs(expected - last) >= THRESHOLD
+            last = expected
+            problem.climber.report(
+                Progress("the paper's sweeps", count, limit, max(map(max, traces)))
+            )
+            if all(
+                len(traces[i]) - np.argmax(traces[i]) > _PATIENCE for i in np.flatnonzero(running)
+            ):
+                break
+    if not all(traces):
+        raise KeyboardInterrupt
 
     restarts = [
         Attempt(problem.unpadded(point), max(trace), np.array(trace))

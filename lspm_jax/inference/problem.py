@@ -8,9 +8,11 @@ import optax
 
 from lspm_jax.inference import start
 from lspm_jax.inference.climb import Climber, Stage
+from lspm_jax.inference.exact_model import require_sampleable
 from lspm_jax.inference.nearby import near_tiles
 from lspm_jax.inference.options import Options
 from lspm_jax.inference.sampled import sampled_tiles
+from lspm_jax.model.component import Prior
 from lspm_jax.model.data import Data
 from lspm_jax.model.families import ExponentialFamily
 from lspm_jax.model.model import Model
@@ -104,6 +106,13 @@ def require_fittable(net: Network, model: Model) -> None:
 def set_up(model: Model, options: Options, climber: Climber) -> Problem:
     net, rng = climber.net, np.random.default_rng(options.seed)
     require_fittable(net, model)
+    if not options.refine and type(model.prior).proposals is not Prior.proposals:
+        raise InputError(
+            f"{type(model.prior).__name__} cannot be combined with refine=False: the moves that it"
+            " needs are made in refinement."
+        )
+    if options.method == "mcmc":
+        require_sampleable(net, model)
     n_dims = most_dims(net, model, options)
     large = _count_pairs(net) > EXACT_PAIRS
     # The scaling of a large network is kept narrow; further dimensions are found from the fit.

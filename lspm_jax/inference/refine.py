@@ -45,9 +45,10 @@ def refine(problem: Problem, searched: Run) -> Refined:
             ladder.doubt_faint_structure()
         elif shrinks and not problem.data.pairs.stochastic:
             # In a large map the search's bound sees the dimensions as well, at a fifth of the cost.
-            cheap = _Ladder(problem, searched, problem.model)
-            cheap.choose_dimensions(params)
-            ladder.improves(params if cheap.best is None else cheap.params)
+            tilted, ladder = ladder, _Ladder(problem, searched, problem.model)
+            ladder.choose_dimensions(params)
+            if tilted.improves(params if ladder.best is None else ladder.params):
+                ladder = tilted
         else:  # the dimension is fixed, or the ELBO is an estimate and too noisy to choose it
             ladder.improves(params)
         if ladder.take_jumps() and shrinks and exact:
@@ -130,8 +131,9 @@ class _Ladder:
         (without,) = self.problem.climber.climb([(nothing, self.data)], stage)
         if without.elbo > self.best.elbo:
             flat = dimensions.keep_only(self.params, np.arange(self.n_dims) == 0)
-            self.best = None
-            self.improves(flat._replace(z_mean=np.zeros_like(flat.z_mean)))
+            faint, self.best = self.best, None
+            if not self.improves(flat._replace(z_mean=np.zeros_like(flat.z_mean))):
+                self.best = faint
 
     def take_jumps(self) -> bool:
         """Follow the prior's proposals while they raise the ELBO, and say whether any did."""

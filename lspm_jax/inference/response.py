@@ -13,7 +13,7 @@ from lspm_jax.inference.coordinates import Free, free_layout
 from lspm_jax.inference.runs import Run
 from lspm_jax.model.params import Params, by_name, with_values
 
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS, _WHERE_DEAR = 60, 10
 _DIFFERENCE = 0.2  # the longest move of any coordinate, in posterior standard deviations
 
 
@@ -22,7 +22,7 @@ def response_sds(climber: Climber, run: Run, stage: Stage, names: list[str]) -> 
 
     A Hessian-vector product is a central difference of two autodiff gradients. That costs what
     differentiating twice would, runs on two cores, and uses the step that is already compiled. It
-    also lets q(δ) and other analytic parameters respond.
+    also lets q(δ) and other analytic parameters respond. A name is left out if the solve fails.
     """
     units = climber.probe([run.params], run.data, stage)[0].units
     edges = np.cumsum([0, *(unit.size for unit in units.values())])
@@ -48,23 +48,26 @@ def response_sds(climber: Climber, run: Run, stage: Stage, names: list[str]) -> 
         )
         return (flat(behind.gradient) - flat(ahead.gradient)) / (2 * size)
 
-    sds = {}
+    sds, most = {}, _MOST_ITERATIONS if run.data.pairs.name == "exact" else _WHERE_DEAR
     for name in names:
         target = np.zeros(edges[-1])
         target[slices[f"{name}_mean"]] = 1
-        # The unit is the mean-field standard deviation, which the response can only widen.
-        sds[name] = float(units[f"{name}_mean"]) * max(_inverse_form(curvature, target), 1) ** 0.5
+        if widening := _inverse_form(curvature, target, most):
+            # The unit is the mean-field standard deviation, which the response can only widen.
+            sds[name] = float(units[f"{name}_mean"] * max(widening, 1) ** 0.5)
     return sds
 
 
-def _inverse_form(multiply: Callable[[np.ndarray], np.ndarray], target: np.ndarray) -> float:
+def _inverse_form(
+    multiply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, most: int
+) -> float:
     """targetᵀ H⁻¹ target by conjugate gradients, which approach it from below.
 
     It settles long before the residual does, so this stops on it, as SciPy's solver cannot.
     """
     residual, direction = target.copy(), target.copy()
     gains: list[float] = []
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(most):
         image, size = multiply(direction), residual @ residual
         bend = direction @ image
         if not bend > 1e-6 * (direction @ direction):  # a turn of the cloud, or noise

@@ -39,5 +39,6 @@ def best_of(runs: Sequence[Run]) -> Run:
         raise FloatingPointError(
             "The ELBO or its gradient is not finite in any restart. If the model has a family,"
             " prior or term of your own, evaluate lspm.elbo and its gradient at lspm.start(...)."
+            " A dyad's term must be finite for a node paired with itself too."
         )
     return best

@@ -42,11 +42,16 @@ def solve(problem: Problem, searched: list[Run] | None = None, *, sds: bool = Tr
     params = problem.unpadded(best.params)
     names = ["alpha", *(term.coefficient for term in problem.model.covariate_terms)]
     spread = {name: float(by_name(params)[f"{name}_var"]) ** 0.5 for name in names}
-    elbo, elbo_se = best.elbo, 0.0
+    elbo, elbo_se, responses = best.elbo, 0.0, {}
     with problem.climber.interruptible():
         elbo, elbo_se = _final_elbo(problem, best, stage)
         if sds and tried:
-            spread = response_sds(problem.climber, best, stage, names)
+            responses = response_sds(problem.climber, best, stage, names)
+    if sds and len(responses) < len(names):
+        problem.notes.append(
+            "The standard deviations of α and any coefficients are mean-field ones, which are about"
+            " half of what they should be. Linear response widens them after a refinement."
+        )
 
     def attempts(runs: list[Run]) -> list[Attempt]:
         return [Attempt(problem.unpadded(run.params), run.elbo, run.trace) for run in runs]
@@ -60,12 +65,12 @@ def solve(problem: Problem, searched: list[Run] | None = None, *, sds: bool = Tr
         elbo_se=elbo_se,
         converged=best.status == Status.CONVERGED and not problem.climber.interrupted,
         effective=effective,
-        sds=spread,
+        sds=spread | responses,
         restarts=attempts(runs),
         refinements=attempts(tried),
         pairs=pairs,
         notes=[*([_PAIR_NOTES[pairs]] if pairs in _PAIR_NOTES else []), *problem.notes],
-        warnings=_warnings(problem, best, runs, int(effective.sum())),
+        warnings=_warnings(problem, best, runs, int(effective.sum()), refined=bool(tried)),
     )
 
 
@@ -92,7 +97,9 @@ def _final_elbo(problem: Problem, run: Run, stage: Stage) -> tuple[float, float]
     return float(np.mean(elbos, dtype=float)), float(error)
 
 
-def _warnings(problem: Problem, best: Run, runs: list[Run], n_dims: int) -> list[str]:
+def _warnings(
+    problem: Problem, best: Run, runs: list[Run], n_dims: int, *, refined: bool
+) -> list[str]:
     warnings = []
     if problem.climber.interrupted:
         warnings.append("The fit was interrupted, so it has not converged.")
@@ -101,14 +108,16 @@ def _warnings(problem: Problem, best: Run, runs: list[Run], n_dims: int) -> list
             f"The fit did not converge in {len(best.trace)} steps. Raise max_steps, and do not rely"
             " on this result."
         )
+    if problem.options.refine and not refined and not problem.climber.interrupted:
+        warnings.append("The refinement was not finite, so this is the result of the search alone.")
     if failed := sum(run.status == Status.FAILED for run in runs):
         warnings.append(f"{failed} of {len(runs)} restarts were not finite, and were left out.")
     limit = problem.most_dims
-    if problem.data.pairs.stochastic:
+    if problem.data.pairs.stochastic or not refined:
         limit = runs[0].params.z_mean.shape[1]
     if problem.model.prior.shrinks and n_dims >= limit:
         warnings.append(
-            f"All {limit} dimensions that max_dim allows are effective, so the network may need"
-            " more. Raise max_dim."
+            f"All {limit} dimensions that were tried are effective, so the network may need more."
+            " Raise max_dim" + ("." if refined else ", or let the fit refine.")
         )
     return warnings

@@ -43,6 +43,8 @@ class ClusterPrior(ShrinkagePrior):
     separation: float = 9.0
     evenness: float = 5.0
 
+    masks_padding = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(self, "concentration", "separation", "evenness")

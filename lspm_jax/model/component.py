@@ -30,6 +30,11 @@ class Component:
     """Whether `kl` and `update` weigh nodes by `data.real`. If all components do, arrays are padded
     to a few sizes, and networks of different sizes share one compilation."""
 
+    def __init_subclass__(cls) -> None:
+        """New code does not inherit the promise to mind the padding."""
+        if {"kl", "update"} & vars(cls).keys() and "masks_padding" not in vars(cls):
+            cls.masks_padding = False
+
     def parameters(self, net: Network) -> dict[str, Parameter]:
         """New entries of `params.extra`."""
         return {}

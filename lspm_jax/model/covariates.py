@@ -121,12 +121,19 @@ class DyadMatrix(Covariate):
     def _in_order(self, net: Network) -> np.ndarray:
         """The matrix as numbers. A labelled frame is matched to the nodes by label."""
         matrix = self.matrix
-        if hasattr(matrix, "loc") and list(matrix.index) != list(range(len(matrix))):
+        if hasattr(matrix, "loc"):
             split = net.n_rows if matrix.shape[0] < net.n_nodes else None
-            try:
-                matrix = matrix.loc[net.labels[:split], net.labels[split:]]
-            except KeyError as error:
-                raise InputError(f"The covariate {self.name!r} is missing nodes: {error}") from None
+            rows, columns = (
+                [str(x) for x in side] for side in (net.labels[:split], net.labels[split:])
+            )
+            named = matrix.rename(index=str, columns=str)
+            absent = {*rows} - {*named.index} | {*columns} - {*named.columns}
+            if not absent:
+                matrix = named.loc[rows, columns]
+            elif list(matrix.index) != list(range(len(matrix))):  # else it has no labels
+                raise InputError(
+                    f"The covariate {self.name!r} is missing the node {min(absent)!r}."
+                )
         return np.array(matrix, dtype=float)
 
 

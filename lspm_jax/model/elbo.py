@@ -24,9 +24,15 @@ def elbo(params: Params, data: Data, model: Model) -> Array:
 
     where f(y) is a dyad's expected log-likelihood, or a bound on it. The function is pure, and
     `jit`, `grad`, `jvp` and `vmap` all work on it. It computes in the precision of `params`.
+    It is NaN if `params` is for a network of another size.
     """
+    rows = len(params.z_mean)
     params, data = conform(params, data, model)
-    return log_likelihood(params, data, model.bound) - total_kl(params, data, model)
+    value = log_likelihood(params, data, model.bound) - total_kl(params, data, model)
+    if rows == len(data.real):
+        return value
+    # Padded networks share one program, so their true size is a value and cannot raise an error.
+    return jnp.where(rows == jnp.count_nonzero(data.real), value, jnp.nan)
 
 
 jitted_elbo = jax.jit(elbo)
@@ -88,7 +94,7 @@ def sources(params: Params, layout: Layout, inputs: Values) -> Sources:
     common = {"alpha_mean": params.alpha_mean, "alpha_var": params.alpha_var}
     (nodes if z_var.ndim == 2 else common)["z_var"] = z_var
     for name, kind in layout:
-        if not kind.analytic:
+        if not kind.analytic or params.extra[name].ndim == kind.per_node:  # no dyad reads a table
             (nodes if kind.per_node else common)[name] = params.extra[name]
     scalars, by_node, by_dyad = (
         {name: x for name, x in inputs.items() if x.ndim == rank} for rank in range(3)

@@ -174,9 +174,9 @@ class Fit:
         """Place nodes that were not in the fit, from their edges to nodes that were.
 
         Args:
-            edges: a dict from each new label to its neighbours (linked both ways), a list of
-                (source, target) or (source, target, weight), or any network or file. A pair of
-                a new and an old node that is not listed has no edge.
+            edges: a dict from each new label to its neighbours (linked both ways, with weights if
+                they are a dict), a list of (source, target) or (source, target, weight), or any
+                network or file. A pair of a new and an old node that is not listed has no edge.
             nodes: a table of the new nodes' attributes, if covariates need them.
         """
         return place(self._posterior, self.model, self.effective, edges, nodes)

@@ -16,7 +16,6 @@ from jax.flatten_util import ravel_pytree
 
 from lspm_jax.inference.coordinates import free_layout
 from lspm_jax.inference.start import as_floats
-from lspm_jax.model.covariates import DyadMatrix
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import elbo, update
 from lspm_jax.model.model import Model
@@ -51,11 +50,14 @@ def place(
 ) -> Placement:
     """Maximise the ELBO in each new node's own parameters, from several starts."""
     net = posterior.evaluator.net
-    if any(isinstance(term, DyadMatrix) for term in model.covariate_terms):
-        raise InputError("place cannot be combined with a covariate matrix, which has no new rows.")
+    if any(values.ndim == 2 for values in posterior.evaluator.inputs.values()):
+        raise InputError("place cannot be combined with a covariate matrix or another n × n input.")
     ties = _as_ties(edges, nodes, net)
-    known = {label: i for i, label in enumerate(net.labels)}
-    index = np.array([known.get(label, -1) for label in ties.labels])
+    # A file's labels are text, and a fit's need not be.
+    known = {
+        key: i for as_key in (str, lambda x: x) for i, key in enumerate(map(as_key, net.labels))
+    }
+    index = np.array([known.get(label, known.get(str(label), -1)) for label in ties.labels])
     if (index >= 0).all():
         raise InputError("edges names no new node: every label is in the fit already.")
     y, old_ends = model.likelihood.responses(ties), index[ties.edges]
@@ -71,7 +73,7 @@ def place(
         data = _data_for_one(posterior, model, ties, node, dyads, y[own])
         placed.append(_best_place(posterior.params, data, model, dyads.min(axis=1)))
     return Placement(
-        labels=[label for label in ties.labels if label not in known],
+        labels=[label for label, i in zip(ties.labels, index, strict=True) if i < 0],
         positions=np.array([x["z_mean"] for x in placed], float)[:, effective],
         position_sd=np.sqrt(np.array([x["z_var"] for x in placed], float))[:, effective],
         notes=[f"Left out {ignored} edges that do not join a new node to an old one."]
@@ -87,8 +89,12 @@ def _as_ties(edges: Any, nodes: Any, net: Network) -> Network:
         if alone := [label for label, neighbours in edges.items() if not len(neighbours)]:
             raise InputError(f"{alone[0]!r} has no edge to a node of the fit to place it by.")
         net.index_of([old for neighbours in edges.values() for old in neighbours])
-        edges = [(new, old) for new, neighbours in edges.items() for old in neighbours]
-        edges += [(old, new) for new, old in edges if net.directed]
+        edges = [
+            (new, old, neighbours[old] if isinstance(neighbours, Mapping) else 1)
+            for new, neighbours in edges.items()
+            for old in neighbours
+        ]
+        edges += [(old, new, weight) for new, old, weight in edges if net.directed]
     return as_network(edges, format="edgelist" if isinstance(edges, list) else None, **options)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lspm_jax.model.families import Family
 from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params, at_point, by_name, normal_names
 from lspm_jax.network import Network
@@ -41,6 +42,8 @@ class Posterior:
         if self.evaluator.family.binary:
             chance = self.predict(first, second)
             return np.log(np.maximum(np.where(y > 0, chance, 1 - chance), 1e-12))
+        if type(self.evaluator.family).log_prob is Family.log_prob:
+            return np.full(len(y), np.nan)
         points = self._thinned() if self._draws else [self.params]
         each = [self.evaluator("log_predictive", x, first, second, y=y) for x in points]
         return np.logaddexp.reduce(each, axis=0) - np.log(len(points))

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -59,3 +60,13 @@ def test_a_checkpoint_of_another_fit_is_refused_and_left_alone(study, tmp_path):
     path.write_bytes(before[:200])
     with pytest.raises(lspm.InputError, match="not a whole checkpoint"):
         lspm.fit(study[0], checkpoint=path)
+
+
+def test_a_checkpoint_that_cannot_be_written_does_not_cost_the_fit(study, tmp_path):
+    folder = tmp_path / "gone"
+    folder.mkdir()
+    with pytest.warns(lspm.FitWarning, match="checkpoint is behind"):
+        fit = lspm.fit(
+            study[0], checkpoint=folder / "work.npz", progress=lambda _: shutil.rmtree(folder, True)
+        )
+    assert fit.elbo == study[2].elbo

@@ -18,52 +18,47 @@ from lspm_jax.inference.rounds import run_round
 
 
 @pytest.fixture(scope="module")
-def alone():
-    return lspm.fit(lspm.example("lesmis"), max_dim=5).to_dict()
+def file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("devices") / "net.npy"
+    np.save(path, lspm.simulate(150)[0].adjacency().toarray())
+    return path
 
 
-def command(*flags, **environment):
-    words = [
-        sys.executable,
-        "-m",
-        "lspm_jax",
-        "fit",
-        "--example",
-        "lesmis",
-        "--max-dim",
-        "5",
-        "--json",
-    ]
-    return subprocess.Popen([*words, *flags], stdout=subprocess.PIPE, env=os.environ | environment)
+def command(file, *flags, **environment):
+    words = [sys.executable, "-m", "lspm_jax", "fit", file, "--json", *flags]
+    return subprocess.Popen(words, stdout=subprocess.PIPE, env=os.environ | environment)
 
 
-def assert_agrees(output, alone):
-    spread = json.loads(output)
+def assert_agrees(output, file):
+    spread, alone = json.loads(output), lspm.fit(file).to_dict()
     assert spread["n_dims"] == alone["n_dims"] and spread["converged"]
-    assert spread["elbo"] == pytest.approx(alone["elbo"], abs=1.5)
-    assert spread["alpha"] == pytest.approx(alone["alpha"], abs=0.15)
+    assert spread["elbo"] == pytest.approx(alone["elbo"], abs=0.1)
+    assert spread["alpha"] == pytest.approx(alone["alpha"], abs=0.01)
+    assert spread["alpha_sd"] == pytest.approx(alone["alpha_sd"], rel=0.05)
     assert np.median(np.abs(np.subtract(spread["restart_elbos"], alone["restart_elbos"]))) < 0.1
 
 
-def test_three_devices_agree_with_one(alone):
-    assert_agrees(command(JAX_NUM_CPU_DEVICES="3").communicate(timeout=400)[0], alone)
+def test_three_devices_agree_with_one(file):
+    assert_agrees(command(file, JAX_NUM_CPU_DEVICES="3").communicate(timeout=400)[0], file)
 
 
-def test_two_processes_agree_with_one(alone):
+def test_two_processes_agree_with_one(file):
     # Gloo listens on the address of this machine's name.
     if not socket.gethostbyname(socket.gethostname()).startswith("127."):
         pytest.skip("this machine's name is not on loopback, so the processes would talk off it")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    both = [command("--coordinator", address, "--processes", "2", "--process-id", i) for i in "01"]
+    both = [
+        command(file, "--coordinator", address, "--processes", "2", "--process-id", i) for i in "01"
+    ]
     try:
         first, second = (process.communicate(timeout=400)[0] for process in both)
     finally:
         for process in both:
             process.kill()
-    assert [process.returncode for process in both] == [0, 0] and b"{" not in second
-    assert_agrees(first, alone)
+    assert [process.returncode for process in both] == [0, 0] and second == b""
+    assert_agrees(first, file)
 
 
 def lowers_for_cuda(function, *arguments):

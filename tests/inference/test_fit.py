@@ -21,8 +21,9 @@ def test_it_recovers_the_truth_from_a_poor_start(study):
         and fit.n_dims == 2
         and fit.positions.shape == fit.position_sd.shape == (100, 2)
     )
-    assert lspm.procrustes_correlation(lspm.start(net).z_mean, truth.positions) < 0.96
-    assert lspm.procrustes_correlation(fit.positions, truth.positions) > 0.98
+    starts = lspm.start(net).z_mean, fit.positions
+    before, after = (lspm.procrustes_correlation(x, truth.positions) for x in starts)
+    assert after > 0.98 and 1 - after < (1 - before) / 2
     errors = lspm.procrustes_align(truth.positions, fit.positions) - fit.positions
     assert 0.78 < np.mean(np.abs(errors) < 1.645 * fit.position_sd) < 0.97
     assert abs(fit.alpha - 3) < 0.25

@@ -23,9 +23,30 @@ def test_nuts_finds_the_truth_and_agrees_with_the_variational_fit(sampled):
     assert fit.n_dims == 2 and fit.dimension_posterior[2] > 0.8
     assert lspm.procrustes_correlation(fit.positions, truth.positions) > 0.95
     assert lspm.procrustes_correlation(fit.positions, variational.positions) > 0.99
-    assert 1 / 1.5 < variational.alpha_sd / fit.alpha_sd < 1.5
     assert fit.predict().sum() == pytest.approx(fit.network.n_edges, rel=0.03)
     assert (fit.draws["delta"][..., 1:] >= 1).all()
+
+
+def test_at_one_fixed_dimension_linear_response_agrees_with_nuts(sampled):
+    net, model = sampled[1].network, lspm.Model(prior=lspm.NormalPrior())
+    variational = lspm.fit(net, model)
+    with warnings.catch_warnings(action="ignore", category=lspm.FitWarning):
+        nuts = lspm.fit(net, model, method="mcmc", sampling=lspm.Sampling(chains=2))
+    assert variational.n_dims == nuts.n_dims == 2 and nuts.dimension_posterior is None
+    assert 1 / 1.5 < variational.alpha_sd / nuts.alpha_sd < 1.5
+    assert abs(variational.alpha - nuts.alpha) < 2 * nuts.alpha_sd
+
+
+def test_ctrl_c_while_sampling_keeps_the_variational_fit(study, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(mcmc, "run_chains", interrupt)
+    with pytest.raises(lspm.FitInterrupted) as stop:
+        lspm.fit(study[0], method="mcmc")
+    assert (
+        stop.value.fit.elbo == study[2].elbo and "MCMC was interrupted" in stop.value.fit.summary()
+    )
 
 
 def test_draws_are_saved_and_exported(sampled, tmp_path):
@@ -59,11 +80,26 @@ def test_the_papers_schedule_returns_its_best_iterate_and_says_that_the_elbo_fel
     assert lspm.procrustes_correlation(fit.params.z_mean, truth.positions) > 0.9
 
 
+class Stricter(lspm.NormalPrior):
+    def kl(self, params, data):
+        return super().kl(params, data) + (params.z_mean**4).sum()
+
+
+def test_a_changed_prior_sees_no_padding():
+    assert len(lspm.prepare(lspm.example("karate"), lspm.Model(prior=Stricter())).real) == 34
+
+
+def test_clusters_need_refinement():
+    with pytest.raises(lspm.InputError, match="refine=False"):
+        lspm.fit(lspm.example("karate"), lspm.Model(prior=lspm.ClusterPrior()), refine=False)
+
+
 @pytest.mark.parametrize(
     ("model", "options"),
     [
         (lspm.Model("poisson"), {"method": "paper"}),
         (lspm.Model(prior=lspm.ClusterPrior()), {"method": "paper"}),
+        (lspm.Model(prior=Stricter()), {"method": "mcmc"}),
         (lspm.Model(), {"method": "mcmc", "pairs": "sampled"}),
         (lspm.Model(), {"method": "mcmc", "checkpoint": "unused.npz"}),
     ],

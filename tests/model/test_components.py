@@ -58,10 +58,11 @@ def test_poisson_stays_finite_where_exp_would_overflow():
     assert np.isfinite(value) and -np.inf < gradient.alpha_mean < 0
 
 
-def test_a_labelled_covariate_is_matched_by_label():
-    net = replace(NET, labels=list("abcdef"))
+@pytest.mark.parametrize("labels", [list("abcdef"), [5, 4, 3, 2, 1, 0]])
+def test_a_labelled_covariate_is_matched_by_label(labels):
+    net = replace(NET, labels=labels)
     values = np.add.outer(np.arange(6.0), np.arange(6.0))
-    frame = pd.DataFrame(values, list("abcdef"), list("abcdef")).iloc[::-1, ::-1]
+    frame = pd.DataFrame(values, labels, labels).iloc[::-1, ::-1]
     inputs = lspm.prepare(net, lspm.Model(covariates={"x": frame})).inputs
     np.testing.assert_array_equal(inputs["covariate[x]"][0, 1:6], values[0, 1:])
 

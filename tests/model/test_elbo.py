@@ -143,3 +143,4 @@ def test_data_for_another_model_is_refused():
     data = lspm.prepare(oracles.random_matrix(9, directed=True))
     with pytest.raises(lspm.InputError, match="prepare again"):
         lspm.elbo(oracles.random_params(9), data, lspm.Model("poisson"))
+    assert np.isnan(lspm.elbo(oracles.random_params(8), data, MODEL))

@@ -53,7 +53,7 @@ def test_new_nodes_land_where_they_belong():
     scores = (placed.positions - whole[placed.labels]) / placed.position_sd
     assert sorted(placed.labels) == list(range(120, 130)) and "Left out" in placed.notes[0]
     assert 0.5 < np.sqrt(np.mean(scores**2)) < 2 and placed.position_sd.mean() < 0.3
-    assert list(fit.place({"new": [1, 2]}).to_frame().index) == ["new"]
+    assert list(fit.place({"new": {"1": 1, 2: 1}}).to_frame().index) == ["new"]
     for edges, cause in [
         ({"new": []}, "no edge"),
         ({"new": ["nobody"]}, "nobody"),
