@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 import lspm_jax as lspm
-from benchmarks.common import STUDY_1, STUDY_2, parser, real_network, show
+from benchmarks.common import STUDY_1, STUDY_2, adjusted_rand, parser, real_network, show
 
 Rows = list[dict[str, Any]]
 NETWORKS = 30
@@ -20,23 +20,42 @@ def density_ratio(fit: lspm.Fit) -> float:
 
 
 def studies(_: Path | None) -> Rows:
+    """Study 2 is also run on more networks, since its mean hangs on how many have an isolate."""
+    plan = [
+        ("Study 2", STUDY_2, NETWORKS, {"refine": False, "max_dim": 5}),
+        ("Study 2", STUDY_2, 5 * NETWORKS, {"refine": False, "max_dim": 5}),
+        ("Study 2", STUDY_2, NETWORKS, {}),
+        ("Study 1", STUDY_1, NETWORKS, {"refine": False, "max_dim": 10}),
+        ("Study 1", STUDY_1, NETWORKS, {}),
+    ]
     rows = []
-    for name, study, max_dim in (("Study 2", STUDY_2, 5), ("Study 1", STUDY_1, 10)):
-        for options in ({"refine": False, "max_dim": max_dim}, {}):
-            scores = []
-            for seed in range(NETWORKS):
-                net, truth = lspm.simulate(100, seed=seed, **study)
-                fit = lspm.fit(net, **options)
-                right, covered = fit.n_dims == len(truth.shrinkage), np.nan
-                if right:
-                    errors = lspm.procrustes_align(truth.positions, fit.positions) - fit.positions
-                    covered = np.mean(np.abs(errors) < 1.645 * fit.position_sd)
-                correlation = lspm.procrustes_correlation(fit.positions, truth.positions)
-                scores.append([correlation, right, fit.alpha, covered, density_ratio(fit)])
-            columns = ["Procrustes", "right dimension", "α", "90% intervals cover", "density ratio"]
-            means = dict(zip(columns, np.nanmean(scores, axis=0), strict=True))
-            rows.append({"networks": name, "fit": "search" if options else "default", **means})
+    for name, study, count, options in plan:
+        scores = [
+            _recovered(*lspm.simulate(100, seed=seed, **study), options) for seed in range(count)
+        ]
+        means = {column: np.nanmean([x[column] for x in scores]) for column in scores[0]}
+        rows.append(
+            {"study": name, "networks": count, "fit": "search" if options else "default", **means}
+        )
     return rows
+
+
+def _recovered(net: lspm.Network, truth: lspm.Truth, options: dict[str, Any]) -> dict[str, Any]:
+    fit, linked = lspm.fit(net, **options), np.unique(net.edges)
+    right, covered = fit.n_dims == len(truth.shrinkage), np.nan
+    if right:
+        errors = lspm.procrustes_align(truth.positions, fit.positions) - fit.positions
+        covered = np.mean(np.abs(errors) < 1.645 * fit.position_sd)
+    return {
+        "Procrustes": lspm.procrustes_correlation(fit.positions, truth.positions),
+        "without isolates": lspm.procrustes_correlation(
+            fit.positions[linked], truth.positions[linked]
+        ),
+        "right dimension": right,
+        "α": fit.alpha,
+        "90% intervals cover": covered,
+        "density ratio": density_ratio(fit),
+    }
 
 
 def dimensions(data: Path | None) -> Rows:
@@ -137,16 +156,6 @@ def node_effects(data: Path | None) -> Rows:
         }
         for x, y in scores.items()
     ]
-
-
-def adjusted_rand(first: Any, second: Any) -> float:
-    table = np.zeros((len(first),) * 2)
-    np.add.at(table, tuple(np.unique(x, return_inverse=True)[1] for x in (first, second)), 1)
-    both, rows, columns, every = (
-        (x * (x - 1) / 2).sum() for x in (table, table.sum(0), table.sum(1), table.sum())
-    )
-    chance = rows * columns / every
-    return (both - chance) / ((rows + columns) / 2 - chance)
 
 
 def recovery(_: Path | None) -> Rows:

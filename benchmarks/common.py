@@ -113,3 +113,13 @@ def show(rows: list[dict[str, Any]]) -> str:
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     print(table, flush=True)
     return table
+
+
+def adjusted_rand(first: Any, second: Any) -> float:
+    table = np.zeros((len(first),) * 2)
+    np.add.at(table, tuple(np.unique(x, return_inverse=True)[1] for x in (first, second)), 1)
+    both, rows, columns, every = (
+        (x * (x - 1) / 2).sum() for x in (table, table.sum(0), table.sum(1), table.sum())
+    )
+    chance = rows * columns / every
+    return (both - chance) / ((rows + columns) / 2 - chance)

@@ -1,6 +1,6 @@
 """Time and peak memory of reading a large edge list.
 
-    python benchmarks/reading.py [--edges 1000000 10000000] [--styles snap csv r]
+    python -m benchmarks.reading [--edges 1000000 10000000] [--styles snap csv r]
 
 Each file is read in a fresh process, so the peak is that of reading alone.
 """

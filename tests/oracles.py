@@ -69,13 +69,3 @@ def draw_eta(params, rng):
 
 def as_float64(params):
     return jax.tree.map(lambda x: np.asarray(x, float), params)
-
-
-def adjusted_rand(first, second):
-    table = np.zeros((len(first),) * 2)
-    np.add.at(table, tuple(np.unique(x, return_inverse=True)[1] for x in (first, second)), 1)
-    both, rows, columns, every = (
-        (x * (x - 1) / 2).sum() for x in (table, table.sum(0), table.sum(1), table.sum())
-    )
-    chance = rows * columns / every
-    return (both - chance) / ((rows + columns) / 2 - chance)

@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import lspm_jax as lspm
+from benchmarks.common import adjusted_rand
 from lspm_jax.model.elbo import conform
 from lspm_jax.model.node_effects import Sociality
 from tests import oracles
@@ -46,7 +47,7 @@ def test_the_cluster_update_climbs_to_a_stationary_point(x64):
     assert np.diff(elbos).min() > -1e-8 and elbos[-1] > elbos[0] + 10
     gradient = evaluate(params, data, model)[1].extra
     assert np.abs([gradient["tightness_shape"], gradient["tightness_rate"]]).max() < 1e-5
-    assert oracles.adjusted_rand(model.prior.memberships(params).argmax(1), np.arange(40) < 20) == 1
+    assert adjusted_rand(model.prior.memberships(params).argmax(1), np.arange(40) < 20) == 1
 
 
 def test_poisson_stays_finite_where_exp_would_overflow():

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import lspm_jax as lspm
+from benchmarks.common import adjusted_rand
 from lspm_jax.model.dyad import Dyad, Ends
 from lspm_jax.model.elbo import conform, log_likelihood, sources
 from tests import oracles
@@ -137,7 +138,7 @@ def test_it_recovers_what_was_simulated(case):
         else:
             assert abs(fit.params.extra[name] - true) < 0.25
     if truth.clusters is not None:
-        assert fit.n_clusters == 4 and oracles.adjusted_rand(fit.clusters, truth.clusters) > 0.9
+        assert fit.n_clusters == 4 and adjusted_rand(fit.clusters, truth.clusters) > 0.9
         np.testing.assert_allclose(fit.cluster_probabilities.sum(axis=1), 1)
     y, counted = oracles.dense(fit.network, variant.model.likelihood.binary)
     assert fit.predict()[counted].sum() == pytest.approx(y[counted].sum(), rel=0.03)
