@@ -68,13 +68,13 @@ class Problem:
             searching = model.bound == self.model.bound and name.startswith("search")
             max_steps = max_steps or (600 if searching else 300)
             optimizer = optimizer or _annealed_adam(0.15 if searching else 0.04, max_steps)
-        # A mean that is x standard deviations off costs x²/2 nats, so this asks the same of each.
+        # A mean that is x standard deviations off costs x²/2 nats, so the tolerance grows with n.
         n = self.net.n_nodes
-        tolerance = looseness * max(1e-3, 1e-5 * n)
+        tolerance = looseness * max(1e-3, 1e-5 * n * float(np.clip(n / 250, 1, 10)))
         if self.data.pairs.name == "near":
             # Steps are dear, and the last ones only bend the map a little over long distances.
             each = 4e-3 if model.bound == "tilted" else 1e-3
-            tolerance = max(tolerance, each * n * min(n / 50_000, 1))
+            tolerance = each * n * float(np.clip(n / 50_000, 0.02, 1))
         return Stage(name, model, optimizer, tolerance, max_steps or 2000)
 
     def restarts_at_once(self, n_dims: int) -> int:

@@ -109,7 +109,8 @@ class _Ladder:
 
     def go_on_from(self, first: int, *, wider_tried: bool = False) -> None:
         if self.n_dims > first or not wider_tried:
-            while self.improves(*self._wider(self.params)):
+            # A dimension that stays dead can help too, but a second one adds little for its cost.
+            while is_effective(self.params).all() and self.improves(*self._wider(self.params)):
                 pass
         if self.n_dims == first:
             while _has_weak_dimension(self.params):

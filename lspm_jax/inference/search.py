@@ -55,7 +55,7 @@ def first_dims(problem: Problem) -> int:
 def search_stage(problem: Problem, n_dims: int, runs: int) -> Stage:
     """Where refinement follows, the search need only find the right hill."""
     options, hardware = problem.options, problem.climber.hardware
-    looseness = float(np.clip(problem.net.n_nodes / 20, 10, 50)) if options.refine else 1.0
+    looseness = 10 if options.refine else 1
     stage = problem.stage(f"search in {n_dims} dimensions", problem.model, looseness=looseness)
     return stage._replace(width=hardware.width(runs, problem.restarts_at_once(n_dims)))
 
