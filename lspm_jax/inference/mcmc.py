@@ -146,6 +146,7 @@ def _diagnose(
     watched = np.dstack([*(draws[name] for name in scalars), distances]).astype(float)
     with np.errstate(all="ignore"):  # a chain that never moved has no variance
         r_hat, size = split_gelman_rubin(watched), effective_sample_size(watched)
+    size = np.maximum(size, 0)  # a very short chain can give a negative estimate
     return {
         "r_hat": float(np.nan_to_num(r_hat, nan=1e9, posinf=1e9).max()),
         "effective_size": float(np.nan_to_num(size).min()),

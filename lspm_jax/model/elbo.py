@@ -4,6 +4,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from lspm_jax.model.component import Component
@@ -94,7 +95,8 @@ def sources(params: Params, layout: Layout, inputs: Values) -> Sources:
     common = {"alpha_mean": params.alpha_mean, "alpha_var": params.alpha_var}
     (nodes if z_var.ndim == 2 else common)["z_var"] = z_var
     for name, kind in layout:
-        if not kind.analytic or params.extra[name].ndim == kind.per_node:  # no dyad reads a table
+        # No dyad reads an analytic table, such as the memberships of clusters.
+        if name in params.extra and not (kind.analytic and np.ndim(kind.start)):
             (nodes if kind.per_node else common)[name] = params.extra[name]
     scalars, by_node, by_dyad = (
         {name: x for name, x in inputs.items() if x.ndim == rank} for rank in range(3)

@@ -93,7 +93,8 @@ def _other_values(
     for name, kind in evaluator.layout:
         stem = name.removesuffix("_mean").removesuffix("_var")
         name = stem if stem in normals else name
-        if not kind.analytic and name not in values and name not in coefficients:
+        is_table = kind.analytic and np.ndim(kind.start)
+        if not is_table and name not in values and name not in coefficients:
             shape = (n,) * kind.per_node + np.shape(kind.start)
             default = rng.normal(size=shape) if kind.per_node and name in normals else kind.start
             values[name] = np.broadcast_to(np.asarray(given.pop(name, default), float), shape)

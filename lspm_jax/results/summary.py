@@ -69,7 +69,8 @@ def advice(fit: Fit) -> list[str]:
             "Degrees vary more than the fit can explain. Try node_effects=True (--node-effects),"
             " which keeps hubs from using up dimensions."
         )
-    if family.binary and np.ptp(net.weights) and (net.weights == net.weights.round()).all():
+    weighted = np.mean(net.weights != net.weights.min()) > 0.05  # more than a few repeats
+    if family.binary and weighted and (net.weights == net.weights.round()).all():
         tips.append(
             "The edges have weights, which this fit ignores. If they are counts, try"
             " family='poisson' (--family poisson)."
