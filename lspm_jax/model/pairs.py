@@ -185,4 +185,5 @@ def with_responses(tiles: Tiles, net: Network, y: np.ndarray) -> Tiles:
     carried = batches._replace(
         y=totals.reshape(stacked), observed=observed.astype(np.uint8).reshape(stacked)
     )
-    return replace(tiles, batches=carried)
+    # The weight is in `observed` now, so directed and undirected networks can share a program.
+    return replace(tiles, batches=carried, shape=tiles.shape._replace(weight=1.0))
