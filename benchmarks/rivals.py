@@ -2,8 +2,9 @@
 
 The rivals get the same model, written as a NumPyro user would, and our starting positions. Accuracy
 is the Procrustes correlation with the truth, or for the cat with our own NUTS fit's mean. SVI runs
-until it is within 0.002 of our default fit, checked every 100 steps, or for 20,000 steps. NUTS runs
-4 chains of 500 + 500 draws. Compile time is a first run less a second.
+until that is within 0.002 of our default fit's and α is within 0.1 of ours, checked every 100
+steps, or for 20,000 steps; a second row stops on the positions alone. NUTS runs 4 chains of 500 +
+500 draws. Compile time is a first run less a second.
 """
 
 import json
@@ -44,7 +45,7 @@ def accuracy(positions: Any, reference: np.ndarray) -> float:
     return lspm.procrustes_correlation(centred @ np.linalg.svd(centred, False)[2].T, reference)
 
 
-def svi(net: lspm.Network, reference: np.ndarray, goal: float) -> Runner:
+def svi(net: lspm.Network, reference: np.ndarray, goal: float, alpha: float | None) -> Runner:
     y = jnp.asarray(net.adjacency().toarray())
     guide = autoguide.AutoNormal(
         dense_model, init_loc_fn=init_to_value(values={"z": lspm.start(net).z_mean})
@@ -60,7 +61,8 @@ def svi(net: lspm.Network, reference: np.ndarray, goal: float) -> Runner:
         for _ in range(200):
             state = block(state)
             params = engine.get_params(state)
-            if accuracy(params["z_auto_loc"], reference) > goal - 0.002:
+            settled = alpha is None or abs(params["alpha_auto_loc"] - alpha) < 0.1
+            if settled and accuracy(params["z_auto_loc"], reference) > goal - 0.002:
                 break
         return params["z_auto_loc"], params["alpha_auto_loc"]
 
@@ -95,7 +97,7 @@ def nuts(net: lspm.Network) -> Runner:
 
 def measure(method: str, folder: Path) -> dict[str, Any]:
     fit, reference = lspm.load(folder / "fit.npz"), np.load(folder / "reference.npy")
-    net = fit.network
+    net, goal = fit.network, accuracy(fit.positions, reference)
 
     def ours() -> Any:
         result = lspm.fit(net)
@@ -103,7 +105,8 @@ def measure(method: str, folder: Path) -> dict[str, Any]:
 
     runners: dict[str, Callable[[], Runner]] = {
         "lspm-jax": lambda: ours,
-        "NumPyro SVI": lambda: svi(net, reference, accuracy(fit.positions, reference)),
+        "NumPyro SVI": lambda: svi(net, reference, goal, fit.alpha),
+        "SVI, positions alone": lambda: svi(net, reference, goal, None),
         "NumPyro NUTS": lambda: nuts(net),
         "one naive step": lambda: common.naive_step(net),
     }
@@ -141,8 +144,14 @@ if __name__ == "__main__":
         print(json.dumps(measure(arguments.one[0], Path(arguments.one[1]))))
     else:
         print(common.machine(), "\n")
-        every = ["lspm-jax", "NumPyro SVI", "one naive step", "NumPyro NUTS"]
+        every = [
+            "lspm-jax",
+            "NumPyro SVI",
+            "SVI, positions alone",
+            "one naive step",
+            "NumPyro NUTS",
+        ]
         net, truth = lspm.simulate(1000)
-        compare("Study 2, n = 1,000", net, truth.positions, every[:3])  # NUTS would take hours
+        compare("Study 2, n = 1,000", net, truth.positions, every[:-1])  # NUTS would take hours
         if arguments.data:
             compare("cat", common.real_network(arguments.data, "cat"), None, every)
