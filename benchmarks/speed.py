@@ -44,7 +44,7 @@ def pair_sum(_: Path | None) -> Rows:
         ("our sum over pairs and edges", carried),
         ("the same with the edges in a list", listed),
     ):
-        compiled = programs.compile_tuned(step.lower(batches[0], data), hardware.devices[0])
+        compiled = programs.compile_tuned(step.lower(batches[0], data), hardware.devices[0], data)
         ours = median_time(
             lambda f=compiled, data=data: hardware.map(lambda x: f(x, data), batches), 15
         )

@@ -130,13 +130,13 @@ def spectral(net: Network, n_dims: int, rng: np.random.Generator) -> Float[np.nd
     return np.pad(positions - positions.mean(axis=0), [(0, 0), (0, n_dims - positions.shape[1])])
 
 
-def fit_to_edges(positions: np.ndarray, net: Network) -> np.ndarray:
-    """Rescale so that edges are about as long as the model makes them."""
+def fit_to_edges(positions: np.ndarray, net: Network, wanted: float) -> np.ndarray:
+    """Rescale so that the mean squared length of an edge is `wanted`."""
     some = _ties(net)[:: max(1, net.n_edges // 200_000)]
     length = ((positions[some[:, 0]] - positions[some[:, 1]]) ** 2).sum(axis=1).mean()
     # Separate cliques can have edges of no length at all.
     floor = positions.var(axis=0).sum() / net.n_nodes + 1e-12
-    return positions * np.sqrt(tuning.EDGE_LENGTH / max(length, floor))
+    return positions * np.sqrt(wanted / max(length, floor))
 
 
 def with_noise(positions: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:

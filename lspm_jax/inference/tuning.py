@@ -33,8 +33,12 @@ SPATIAL_SHARE = 0.7
 DENSE = 0.1
 """Above this density most pairs are near, whatever the scaling says."""
 
-LONG_PAIRS = 2_000_000
+LONG_PAIRS = 50_000_000
 """A near or sampled sum of more pairs runs for far longer than it takes to compile."""
+
+DEAR_SAMPLED_SIZE = 150_000
+"""With more nodes and edges, one run on sampled pairs takes all threads. With fewer, handing out a
+step's work costs as much as doing it, so two runs take a thread each and are mixed."""
 
 MOST_SHARES = 8
 """Threads for one run's pairs. Each has a whole gradient, and one core has to add those up."""
@@ -61,6 +65,10 @@ SPECTRAL_TOLERANCE = 0.01
 
 EDGE_LENGTH = 2.0
 """The mean squared length of an edge at the start, which is about what a fit gives it."""
+
+EDGE_LENGTH_BY_DIM = 0.5
+"""The same for each dimension, where draws begin at the start. That is the variance of the kernel
+e^(−d²). In a tighter map the variances swamp the means, and dimensions die too soon."""
 
 WIDEST_START = 0.1
 """The first variance of a position. A wider one lets dimensions die before the means have moved."""
@@ -90,19 +98,20 @@ SURVIVORS, SURVIVAL_ROUNDS = 4, 2
 REFINED_IF_MEDIUM, REFINED_IF_DEAR = 4, 2
 """How many are refined above `SMALL_NODES`, and above `DEAR_PAIRS`. Mixing gains less there."""
 
-SAMPLED_RESTARTS = SPECTRAL_EVERY
-"""On sampled pairs, enough for one of each kind. Starts of one kind end much alike there."""
-
 MIXED_WITHIN = 3.0
 """The log density of a posterior in d unknowns varies from draw to draw with a standard deviation
 of √(d/2). A restart within three of those of the best is as good as the posterior's own draws, and
 is mixed in. One further behind has a fold in its map."""
 
+SAMPLED_MIXED_WITHIN = 0.25
+"""Nats for each node and edge. No run on sampled pairs gets near its optimum, and two that are this
+close predict better together than either does."""
+
 # Rounds and steps
 
 FIRST_ROUND, DEAR_ROUND, DEAR_ROUND_PAIRS = 12, 30, 2e7
 """L-BFGS's rounds double from 12 steps, since axes and units change fastest at first. They stop at
-30 above so many pairs, to keep Ctrl-C and checkpoints prompt."""
+30 above so many pairs, to keep Ctrl-C and checkpoints prompt, and for a list of near pairs."""
 
 SEARCH_TURNS, REFINEMENT_TURNS = 8, 2
 """So many first rounds begin with a turn to principal axes. Later that would undo the ELBO's."""
@@ -126,16 +135,25 @@ VARIANCE_STRIDE, SHARED_STRIDE = 0.25, 1.5
 """With noise, units are scaled by these. The gradient of a variance is mostly noise, so it takes
 short steps. What all nodes share lies along the slowest valleys, where jitter costs little."""
 
+LARGE_STRIDE = 0.1
+"""Times √n, for what all nodes share in a large network. Its units shrink as 1/√n, and the way
+that it has to go does not."""
+
 COLLECTIVE_UNIT = 0.01
 """Under a user's optimiser, a coordinate that moves all nodes at once takes steps this short."""
+
+BENDS, BUMP_WIDTH, BEND_STRIDE = 32, 2.5, 0.4
+"""How many bends of a spatial map take long strides, the width of the bumps that they are made of
+over their spacing, and a stride over the bend's posterior standard deviation. More or bolder bends
+push parts of the map together within a round, where the list of near pairs does not see it."""
 
 PRIOR_DEGREE = 2.0
 """A node's variance is guessed as if the prior were worth this many edges."""
 
-SAMPLED_SEARCH_RATE, SAMPLED_REFINEMENT_RATE = 0.15, 0.04
-"""Adam's learning rate on sampled pairs."""
+PATIENT_DECAY, SAMPLED_STEP_SIZE = 0.99, 0.3
+"""In place of `SQUARES_DECAY` in a large network, and of `STEP_SIZE` on sampled pairs."""
 
-SETTLING_STEPS = 100
+SETTLING_ROUNDS = 2
 """Moves shrink to nothing over so many, which averages out the noise of the draws."""
 
 SEED_IF_SMALL, SEED = 4.0, 2.0
@@ -162,11 +180,15 @@ TERMS_LOOSENING = 10
 """Terms trade off in ways that only L-BFGS follows quickly, so with those it loosens this far."""
 
 DRAWS_TOLERANCE = 0.02
-"""Nats for each node that a round of draws or of sampled pairs must gain. Noise hides less."""
+"""Nats for each node that a round of draws must gain, and on sampled pairs for each edge too. Noise
+hides less."""
 
-LOCAL_TOLERANCE, LOCAL_TILTED_TOLERANCE, LOCAL_NODES, LOCAL_TIGHTEST = 1e-3, 4e-3, 50_000, 0.02
+LOCAL_TOLERANCE, LOCAL_NODES, LOCAL_TIGHTEST = 3e-3, 50_000, 0.02
 """With near pairs the last steps only bend the map a little over long distances. Below 50,000
 nodes they are cheap, so the tolerance tightens, down to a fiftieth."""
+
+LOCAL_ROUND = 10
+"""Steps in a round of draws above that size, where few are enough to show a rise."""
 
 FLAT_STEPS = 3
 """So many accepted steps running that promise less than the tolerance end a round early."""
@@ -194,6 +216,9 @@ RESPONSE_DIFFERENCE = 0.2
 
 RESPONSE_DRAWS = 20
 """The same ones serve every gradient, so that most of their noise cancels in a difference."""
+
+RESPONSE_SAMPLES = 4
+"""The same for sampled pairs: the fewest steps in which every edge is seen."""
 
 RESPONSE_LAYERS = 3
 """Of a stack's αs, and of its βs, so many are solved for, from the best known to the worst."""

@@ -8,12 +8,11 @@ import jax
 from jaxtyping import Float
 
 from lspm_jax.model.layout import Layout
-from lspm_jax.model.noise import Noise, one_draw
+from lspm_jax.model.noise import Noise
 from lspm_jax.model.numerics import AnyArray
 from lspm_jax.model.pairs.lists import DyadList
 from lspm_jax.model.pairs.passes import share_of
 from lspm_jax.model.pairs.tiles import Tiles
-from lspm_jax.model.params import Params
 from lspm_jax.model.stacking.base import Stacking
 
 
@@ -88,15 +87,11 @@ class Data:
         """The data with other tiles in each layer."""
         return replace(self, layers=tuple(x._replace(pairs=change(x.pairs)) for x in self.layers))
 
-    def redraw(self, seed: Any, count: Any, params: Params | None = None) -> Self:
-        """The data for step `count`. A sampled sum gets new pairs, and new noise for `params`."""
+    def redraw(self, seed: Any, count: Any) -> Self:
+        """The data for step `count`, with new pairs if their sum is sampled."""
         if not self.pairs.stochastic:
             return self
-        data = self.map_pairs(lambda pairs: pairs.redraw(key_for_step(seed, 0), count))
-        if params is None:
-            return data
-        (n, p), dtype = params.z_mean.shape, params.z_mean.dtype
-        return replace(data, noise=one_draw(key_for_step(seed, count + 1), n, p, dtype))
+        return self.map_pairs(lambda pairs: pairs.redraw(seed + count))
 
     def share(self, index: Any, shares: int) -> Self:
         """One of several parts, whose log-likelihoods add up to that of the whole."""
@@ -109,7 +104,3 @@ class Data:
             for x in self.layers
         )
         return replace(self, layers=tuple(layers))
-
-
-def key_for_step(seed: Any, count: Any) -> jax.Array:
-    return jax.random.fold_in(jax.random.key(seed), count)

@@ -17,9 +17,9 @@ from lspm_jax.model.kernels.pair_sum import pair_sum, sources
 from lspm_jax.model.kernels.primitives import tile_sum
 from lspm_jax.model.layout import at_point, map_nodes
 from lspm_jax.model.model import Model
-from lspm_jax.model.noise import Noise, sample_noise
+from lspm_jax.model.noise import ELBO_SAMPLES, Noise, sample_noise, sliding_noise
 from lspm_jax.model.numerics import normal_kl, pad_rows
-from lspm_jax.model.pairs.sampled import ELBO_SAMPLES
+from lspm_jax.model.pairs.lists import Listed
 from lspm_jax.model.params import Params
 from lspm_jax.model.stacking.base import View
 from lspm_jax.network import InputError
@@ -53,18 +53,25 @@ def total_kl(params: Params, data: Data, model: Model) -> Array:
     return kl
 
 
-def log_likelihood(params: Params, data: Data, model: Model) -> Array:
-    """The first three sums of the ELBO, for `params` with a row for every row of `data`."""
-    if model.bound != "draws":
+def log_likelihood(params: Params, data: Data, model: Model, *, one_sign: bool = False) -> Array:
+    """The first three sums of the ELBO, for `params` with a row for every row of `data`.
+
+    Each draw of `data.noise` is taken with both signs, unless `one_sign` is set.
+    """
+    draws, (n, p), dtype = model.bound == "draws", params.z_mean.shape, params.z_mean.dtype
+    if (draws and data.noise is None and not data.pairs.complete) or data.pairs.needs_a_turn:
+
+        def at_sample(index: Array) -> Array:
+            noise = sliding_noise(n, p, dtype, 0).draw(index) if draws else None
+            sample = replace(data, noise=noise).redraw(0, index * data.pairs.spacing)
+            return log_likelihood(params, sample, model)
+
+        return jax.lax.map(at_sample, jnp.arange(ELBO_SAMPLES, dtype=jnp.int32)).mean()
+    if not draws:
         return _sum_over_layers(partial(_sum_over_dyads, bound=model.bound), params, data, model)
-    if data.noise is None and data.pairs.stochastic:  # each draw has its own sample of pairs
-        seeds = jnp.arange(ELBO_SAMPLES, dtype=jnp.uint32)
-        each = jax.lax.map(
-            lambda x: log_likelihood(params, data.redraw(x, 0, params), model), seeds
-        )
-        return each.mean()
-    noise = data.noise or sample_noise(*params.z_mean.shape, params.z_mean.dtype, 0)
-    return _sum_over_layers(partial(_mean_over_draws, noise=noise), params, data, model)
+    noise = data.noise or sample_noise(n, p, dtype, 0)
+    of_layer = partial(_mean_over_draws, noise=noise, one_sign=one_sign)
+    return _sum_over_layers(of_layer, params, data, model)
 
 
 def log_likelihood_at(point: Params, data: Data, model: Model) -> Array:
@@ -79,7 +86,9 @@ def _sum_over_layers(
     return sum_over(lambda both: of_layer(*both, axis=data.axis), each)
 
 
-def _mean_over_draws(view: View, layer: Layer, *, noise: Noise, axis: str | None) -> Array:
+def _mean_over_draws(
+    view: View, layer: Layer, *, noise: Noise, one_sign: bool, axis: str | None
+) -> Array:
     """A layer's term depends on its own marginals alone, so all layers may take the same noise."""
     q = view.params
 
@@ -92,7 +101,12 @@ def _mean_over_draws(view: View, layer: Layer, *, noise: Noise, axis: str | None
         return _sum_over_dyads(drawn, layer, bound="draws", axis=axis)
 
     def at_both_signs(noise: Noise) -> Array:
-        return jax.vmap(at_draw)(jax.tree.map(lambda x: jnp.stack([x, -x]), noise)).mean()
+        if one_sign:
+            return at_draw(noise)
+        both = jax.tree.map(lambda x: jnp.stack([x, -x]), noise)
+        if layer.edges is not None:  # look-ups are slower under `vmap`
+            return jax.lax.map(at_draw, both).mean()
+        return jax.vmap(at_draw)(both).mean()
 
     if len(noise.alpha) == 1:  # a step's one draw; a loop around it would take longer to compile
         return at_both_signs(jax.tree.map(lambda x: x[0], noise))
@@ -104,9 +118,9 @@ def _sum_over_dyads(view: View, layer: Layer, *, bound: Bound, axis: str | None)
     total = partial(pair_sum, sources=found, family=family, terms=terms, bound=bound, axis=axis)
     value = total(_dyad_term, layer.pairs)
     if layer.edges is not None:
-        value += total(_edge_gain, layer.edges)
+        value += total(_edge_gain, layer.pairs.read_list(layer.edges))
     if layer.missing is not None:
-        value -= total(_dyad_term, layer.missing)
+        value -= total(_unobserved_term, layer.pairs.read_list(layer.missing))
     return value + layer.constant
 
 
@@ -122,11 +136,23 @@ def _dyad_term(family: Family, y: Array | None, count: Any, dyad: Dyad) -> Array
     return y * dyad.mean - partition
 
 
-def _edge_gain(family: Family, y: Array, count: Array, dyad: Dyad) -> Array:
-    """`count` times f(y) − f(0)."""
-    if family.linear:
+def _edge_gain(family: Family, listed: Listed, count: Array, dyad: Dyad) -> Array:
+    """`count` times f(y), less the f(0) that the tiles gave the dyad.
+
+    A sample of tiles so has the edges taken out of it, and with them most of its noise.
+    """
+    y, in_tiles = listed
+    if in_tiles is None and family.linear:
         return count * y * dyad.mean
-    return count * (expected_log_prob(family, y, dyad) - expected_log_prob(family, 0 * y, dyad))
+    return count * expected_log_prob(family, y, dyad) - _unobserved_term(
+        family, listed, count, dyad
+    )
+
+
+def _unobserved_term(family: Family, listed: Listed, count: Array, dyad: Dyad) -> Array:
+    """`count` times the f(0) that the tiles gave the dyad."""
+    times = count if listed.in_tiles is None else count * listed.in_tiles
+    return _dyad_term(family, None, times, dyad)
 
 
 def expected_log_prob(family: Family, y: Any, dyad: Dyad) -> Array:

@@ -9,6 +9,9 @@ import numpy as np
 DRAWS = 50
 """How many draws one sample of noise holds. Each is used with both signs."""
 
+ELBO_SAMPLES = 8
+"""The draws, and the samples of pairs, behind the ELBO of a network that is too large for more."""
+
 
 class Noise(NamedTuple):
     """Every array has a leading axis of draws."""
@@ -16,6 +19,12 @@ class Noise(NamedTuple):
     alpha: Any  # (draws,)
     terms: Any  # (draws, nodes): for what the model's terms add to η
     z: Any  # (draws, nodes, dimensions)
+
+    def draw(self, index: Any) -> "Noise":
+        return jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, index, 1), self)
+
+    def times(self, sign: Any) -> "Noise":
+        return jax.tree.map(lambda x: sign * x, self)
 
 
 @lru_cache(maxsize=2)
@@ -37,7 +46,18 @@ def sample_noise(n_nodes: int, n_dims: int, dtype: Any, seed: int) -> Noise:
     return Noise(column(0, 1)[:, 0], column(1, n_nodes), z)
 
 
-def one_draw(key: jax.Array, n_nodes: int, n_dims: int, dtype: Any) -> Noise:
-    """Made on the device, for a network too large to hold a whole sample."""
-    values = jax.random.normal(key, (1, n_nodes + 1, n_dims + 1), dtype)
-    return Noise(values[:, 0, 0], values[:, 1:, 0], values[:, 1:, 1:])
+class SlidingNoise(NamedTuple):
+    """For a network too large to hold a whole sample. In draw k, node i takes row i + k."""
+
+    rows: Any  # (nodes + DRAWS, 2 + dimensions), for α, the terms and the positions
+
+    def draw(self, index: Any) -> Noise:
+        rows = jax.lax.dynamic_slice_in_dim(self.rows, index, len(self.rows) - DRAWS)[None]
+        return Noise(rows[:, 0, 0], rows[..., 1], rows[..., 2:])
+
+
+def sliding_noise(n_nodes: int, n_dims: int, dtype: Any, seed: int) -> SlidingNoise:
+    columns = np.random.default_rng(seed).standard_normal((2 + n_dims, n_nodes + DRAWS), np.float32)
+    # The draws have nearly all rows in common, so an error in this would never average out.
+    columns /= np.sqrt(np.square(columns).mean(axis=1, keepdims=True))
+    return SlidingNoise(np.ascontiguousarray(columns.T, dtype))

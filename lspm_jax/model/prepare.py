@@ -12,7 +12,6 @@ from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.families.base import Family
 from lspm_jax.model.layout import Layout, lay_out
 from lspm_jax.model.model import Model
-from lspm_jax.model.pairs.lists import list_dyads
 from lspm_jax.model.pairs.passes import ACCELERATOR_PAIRS, bucket, even_width, on_cpu
 from lspm_jax.model.pairs.tiles import Shape, Tiles, with_responses
 from lspm_jax.model.stacking.choice import components_of, stacking_of
@@ -68,7 +67,7 @@ def with_zeros_weighed(data: Data, net: Network, weight: float) -> Data:
         )
         # An edge's term takes away the whole of its f(0), so give back what the tiles now lack.
         taken = np.repeat([weight, weight - 1], [net.n_missing, net.n_edges])
-        missing = list_dyads(np.concatenate([net.missing, net.edges]), None, room, taken)
+        missing = pairs.make_list(np.concatenate([net.missing, net.edges]), None, room, taken)
         return layer._replace(pairs=pairs, missing=missing)
 
     room = max(x.n_missing + x.n_edges for x in layers_of(net))
@@ -121,10 +120,9 @@ def _layer(
     most_pairs = listed * (_PAIRS_PER_LOOK_UP if size <= 32 * _TILE else 8 * shape.weight)
     if not pairs.complete or (size > 2 * _TILE and whole.n_dyads > most_pairs):
         edges, gaps = np.max([(x.n_edges, x.n_missing) for x in layers_of(whole)], axis=0)
-        missing = list_dyads(net.missing, None, gaps) if gaps else None
-        return Layer(
-            pairs.cover(net, size, shape), list_dyads(net.edges, y, edges), missing, constant
-        )
+        tiles = pairs.cover(net, size, shape)
+        missing = tiles.make_list(net.missing, None, gaps) if gaps else None
+        return Layer(tiles, tiles.make_list(net.edges, y, edges), missing, constant)
     if net.directed and not family.linear:  # the two directions of a pair cannot share a term
         shape = _shape(net, size, ordered=True)
     return Layer(with_responses(pairs.cover(net, size, shape), net, y), None, None, constant)

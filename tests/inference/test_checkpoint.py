@@ -79,6 +79,14 @@ def test_a_checkpoint_of_format_1_gives_its_search_and_a_newer_one_is_refused(tm
         lspm.fit(net, restarts=2, checkpoint=path)
 
 
+def test_a_checkpoint_of_format_1_on_sampled_pairs_gives_its_search_too(tmp_path):
+    path, stages = shutil.copy(Path(__file__).parent / "checkpoint_1_sampled.npz", tmp_path), []
+    options = {"restarts": 3, "pairs": "sampled", "max_dim": 4, "checkpoint": path}
+    fit = lspm.fit(lspm.example("karate"), **options, progress=lambda now: stages.append(now.stage))
+    assert len(fit.restart_elbos) == 3 and fit.params.z_var.shape == (34, 4)
+    assert stages and not any(stage.startswith("search") for stage in stages)
+
+
 def test_fingerprints_are_those_of_format_1_whatever_the_padding():
     net = replace(lspm.example("karate"), labels=list(range(300)), attributes={"x": range(300)})
     model = lspm.Model(covariates={"x": lspm.Difference("x")})

@@ -23,12 +23,12 @@ from lspm_jax.inference.runtime import programs
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi import climb, refine, search
+from lspm_jax.inference.vi.optimizers import PATIENT_MOMENTUM
 from lspm_jax.inference.vi.rounds import Round
 from lspm_jax.inference.vi.stages import Stage
 from lspm_jax.inference.vi.variational import data_for
 from lspm_jax.model.data import Layer
 from lspm_jax.model.elbo import log_likelihood
-from lspm_jax.model.pairs.lists import list_dyads
 from lspm_jax.model.pairs.sampled import SampledTiles
 
 
@@ -117,23 +117,24 @@ def lowers_for_cuda(function, *arguments):
 
 def test_an_accelerator_sums_ten_million_edges_in_few_passes_without_a_branch(monkeypatch):
     n, small = 1_000_000, lspm.simulate(20, directed=False)[0]
-    nodes = SimpleNamespace(n_nodes=n, n_rows=None, directed=False, bipartite=False)
+    dyads = np.random.default_rng(0).integers(n, size=(10 * n, 2), dtype=np.int32)
+    nodes = SimpleNamespace(n_nodes=n, n_rows=None, directed=False, bipartite=False, edges=dyads)
     data, params = lspm.prepare(small), lspm.start(small)
     params = params._replace(z_mean=np.zeros((n, 5), np.float32))
 
     def branches_and_passes():
         tiles = SampledTiles.cover(nodes, n, data.pairs.shape)
-        edges = list_dyads(np.zeros((10 * n, 2), np.int32), np.ones(10 * n, np.float32))
-        large = replace(data, layers=(Layer(tiles, edges, None, data.constant),))
+        edges = tiles.make_list(dyads, np.ones(10 * n, np.float32), 0)
+        large = replace(data, layers=(Layer(tiles, edges, None, data.constant),)).redraw(0, 0)
         text = in_cuda(jax.value_and_grad(log_likelihood), params, large, lspm.Model())
         limits = re.findall(r"cond \{\s+\S+ = stablehlo.compare\s+LT, \S+, (\S+),", text)
         lengths = [re.search(rf"{x} = stablehlo.constant dense<(\d+)>", text)[1] for x in limits]
         assert len(lengths) == text.count("stablehlo.while") > 0
         return text.count("stablehlo.case"), sum(map(int, lengths))
 
-    assert branches_and_passes() == (2, 2560 + 4096)
+    assert branches_and_passes() == (2, 1280 + 2561)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    assert branches_and_passes() == (0, 10 + 32)
+    assert branches_and_passes() == (0, 3 + 21)
 
 
 @pytest.mark.parametrize("pairs", ["exact", "near", "sampled"])
@@ -181,7 +182,8 @@ def test_what_runs_at_one_time_fits_the_memory_budget(monkeypatch, threads, room
     [
         ("exact", "jensen", None),
         ("exact", "draws", None),
-        ("near", "tilted", None),
+        ("near", "jensen", None),
+        ("sampled", "draws", PATIENT_MOMENTUM),
         ("sampled", "tilted", optax.adam(0.1)),
     ],
 )
@@ -190,6 +192,9 @@ def test_the_variational_round_lowers_for_cuda(monkeypatch, pairs, bound, optimi
     model = lspm.Model(bound=bound, node_effects=True, prior=lspm.ClusterPrior())
     problem = problem_of(lspm.example("karate"), model, Options(pairs=pairs))
     params, stage = search.starts(problem, 2, 1)[0], Stage("any", model, optimizer, 0.1, 1)
+    stage = stage._replace(complete=pairs == "exact")
+    if pairs == "near":
+        stage = stage._replace(bent_along=problem.net)
     if bound != "jensen":
         params = refine.ready_to_climb(params, problem)
     job = climb._job(params, climb._blank_state(stage, params, problem.data), problem.data, stage)

@@ -38,15 +38,59 @@ def times_counted(tiles, n):
     return counts + counts.T
 
 
+def with_hubs(n, model, **kind):
+    """Some nodes have many edges, and some dyads were not observed."""
+    net = lspm.simulate(n, (0.5, 1.0), -2.0, model=model, **kind)[0]
+    return replace(net, edges=net.edges[99:], weights=net.weights[99:], missing=net.edges[:99])
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_sampled_tiles_count_every_dyad_once_on_average(kind):
-    net, _ = spatial(400, **kind)
+def test_sampled_tiles_count_every_dyad_once_on_average_and_meet_hubs_more_often(kind):
+    net = spatial(1400, **kind)[0]
+    hub = np.column_stack([np.zeros(1000, np.int32), np.arange(400, 1400, dtype=np.int32)])
+    edges = np.unique(np.concatenate([net.edges, hub]), axis=0)
+    net = replace(net, edges=edges, weights=np.ones(len(edges)))
     tiles, counted = build_data(net, MODEL, SampledTiles).pairs, oracles.dense(net)[1]
-    draws = [tiles.redraw(jax.random.key(seed)) for seed in range(100)]
-    shifts = {(int(x.batches.source[0, 0]), int(x.batches.target[0, 0])): x for x in draws}
-    assert len(shifts) == tiles.ranges[0] * tiles.ranges[2]  # every one of the equally likely draws
-    mean = np.mean([times_counted(draw, 400) for draw in shifts.values()], axis=0)
-    np.testing.assert_allclose(mean, counted * 1.0 + counted.T, atol=1e-5)
+    counts = np.array([times_counted(tiles.redraw(turn), 1400) for turn in range(tiles.turns)])
+    np.testing.assert_allclose(counts.mean(axis=0), counted * 1.0 + counted.T, atol=1e-5)
+    assert counts[:, 0].max() <= counts.max() / 2 or net.bipartite
+
+
+@pytest.mark.parametrize(
+    ("kind", "family"), list(zip(KINDS, ["bernoulli", "poisson", "hurdle"], strict=True))
+)
+def test_the_sampled_elbo_and_its_gradient_are_exact_over_a_cycle(kind, family):
+    model = lspm.Model(family, node_effects=True)
+    net = with_hubs(700, model, **kind)
+    params, data = lspm.start(net, model), build_data(net, model, SampledTiles)
+    value_and_grad = jax.jit(jax.value_and_grad(lspm.elbo))
+    each = [value_and_grad(params, data.redraw(0, x), model) for x in range(data.pairs.turns)]
+    value, gradient = jax.tree.map(lambda *x: np.mean(x, axis=0), *each)
+    exact, exact_gradient = value_and_grad(params, lspm.prepare(net, model), model)
+    assert np.ptp([x for x, _ in each]) > 10 and len(set(data.pairs.period[:700].tolist())) > 1
+    np.testing.assert_allclose(value, exact, rtol=1e-5)
+    np.testing.assert_allclose(gradient.z_mean, exact_gradient.z_mean, rtol=1e-3, atol=0.01)
+
+
+def test_an_edge_is_taken_out_of_the_very_sample_that_has_it():
+    net = with_hubs(1400, lspm.Model(node_effects=True), directed=False)
+    data = build_data(net, MODEL, SampledTiles).redraw(0, 5)
+    due, in_tiles = data.pairs.read_list(data.edges).batches, times_counted(data.pairs, 1400)
+    taken = np.zeros_like(in_tiles)
+    np.add.at(taken, (due.source, due.target), due.weight * due.y.in_tiles)
+    assert taken.any()
+    np.testing.assert_allclose(taken[tuple(net.edges.T)], in_tiles[tuple(net.edges.T)], rtol=1e-6)
+
+
+def test_long_strides_along_its_bends_straighten_a_map_sooner():
+    problem = problem_of(spatial(20_000)[0], None, Options())
+    stage = search.first_stage(problem, Hardware())._replace(max_steps=12)
+    start = [(search.starts(problem, 2, 1)[0], problem.data)]
+    bent, plain = (
+        climb(start, x, problem, Runtime())[0] for x in (stage, stage._replace(bent_along=None))
+    )
+    assert bent.trace[0] == pytest.approx(plain.trace[0], rel=1e-6)
+    assert bent.elbo > plain.elbo + 0.02 * 20_000
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -83,7 +127,8 @@ def test_at_2000_nodes_both_reach_the_exact_fit(exact_fit, pairs):
     same_bound = float(lspm.elbo(fit.params, exact.data, fit.model))
     assert abs(fit.elbo - same_bound) < 4 * fit.elbo_se + 2
     assert lspm.elbo(fit.params, fit.data, fit.model) == pytest.approx(fit.elbo, rel=1e-5)
-    assert f"pairs='{pairs}'" in " ".join(fit.notes) and (fit.elbo_se > 0) == (pairs == "sampled")
+    assert fit.alpha_sd == pytest.approx(exact.alpha_sd, rel=0.25) and fit.model.bound == "draws"
+    assert f"pairs='{pairs}'" in " ".join(fit.notes) and fit.elbo_se > 0
 
 
 def test_the_sum_is_chosen_by_size_and_kind():
@@ -114,12 +159,14 @@ def test_a_large_fit_is_predicted_and_checked_without_all_pairs(study):
 
 @pytest.mark.parametrize("pairs", ["near", "sampled"])
 def test_threads_that_share_the_pairs_take_the_same_steps(pairs):
-    problem = problem_of(spatial(600)[0], lspm.Model(node_effects=True), Options(pairs=pairs))
+    problem = problem_of(
+        spatial(600)[0], lspm.Model(node_effects=True), Options(pairs=pairs, restarts=1)
+    )
     hardware, params = Hardware(), search.starts(problem, 2, 1)[0]
     params = refine.ready_to_climb(problem.unpadded(params), problem)
     stage = refine.refinement_stage(problem, hardware)._replace(max_steps=8)
     runs = []
-    for hardware.threads in (1, 3):
+    for hardware.threads in (1, 5):
         runs += climb([(params, problem.data)], stage, problem, Runtime(hardware))
     assert runs[0].trace[-1] > runs[0].trace[0] + 100
     np.testing.assert_allclose(runs[1].trace, runs[0].trace, rtol=1e-4)

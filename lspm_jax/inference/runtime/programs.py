@@ -53,11 +53,10 @@ class Program:
         """Trace the program now, and compile it on a thread of its own."""
         with self._lock:
             if self._compiling is None:
-                data = arguments[1]
-                large = not data.pairs.complete and data.n_pairs > tuning.LONG_PAIRS
-                long = large or data.stacking.n_maps > 1
                 lowered, pool = self._lower(*self._place(arguments)), ThreadPoolExecutor(1)
-                self._compiling = pool.submit(compile_tuned, lowered, self._devices[0], long=long)
+                self._compiling = pool.submit(
+                    compile_tuned, lowered, self._devices[0], arguments[1]
+                )
                 pool.shutdown(wait=False)
         return self._compiling
 
@@ -137,21 +136,20 @@ def _with_shared_tiles(run: Any, entries: Any, data: Data, model: Model, plan: A
     return run(entries, replace(data, axis=AXIS), model, plan)
 
 
-def compile_tuned(lowered: Any, device: Any, *, long: bool = False) -> Any:
-    """Compile with options that suit tiles on a CPU. They hold for this program alone.
-
-    `long` says that it will run for far longer than it takes to compile, or has arrays over nodes,
-    times and dimensions, whose short inner loops the older emitters take many seconds to unroll.
-    """
+def compile_tuned(lowered: Any, device: Any, data: Data) -> Any:
+    """Compile with options that suit tiles on a CPU. They hold for this program alone."""
+    long = not data.pairs.complete and data.n_pairs > tuning.LONG_PAIRS
     options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
-        # Two programs compile side by side, and each piece of a split one has an overhead.
-        "xla_cpu_parallel_codegen_split_count": max(1, cores() // 2),
+        # An exact sum's two programs compile side by side, and each piece has an overhead.
+        "xla_cpu_parallel_codegen_split_count": max(1, cores() // (1 + data.pairs.complete)),
         # Splitting a small tile between cores costs as much as it saves, and threads use them.
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
         "xla_cpu_multi_thread_eigen": False,
         "xla_cpu_experimental_ynn_fusion_type": "",  # a tile's products are too thin for YNNPACK
-        "xla_cpu_use_fusion_emitters": long,  # the older emitters compile a third quicker
+        # The older emitters compile a third quicker and run a fifth slower. They also take many
+        # seconds to unroll the short inner loops of arrays over nodes, times and dimensions.
+        "xla_cpu_use_fusion_emitters": long or data.stacking.n_maps > 1,
     }
     while options and device.platform == "cpu":
         try:

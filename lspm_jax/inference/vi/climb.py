@@ -20,8 +20,10 @@ from lspm_jax.inference.vi.stages import Stage
 from lspm_jax.inference.vi.step import coordinates_for
 from lspm_jax.inference.vi.stopping import after_round, judge_together, progress_of
 from lspm_jax.model.data import Data
-from lspm_jax.model.noise import sample_noise
+from lspm_jax.model.noise import sample_noise, sliding_noise
 from lspm_jax.model.params import Params
+
+_IN_A_ROW = np.arange(LONGEST)
 
 
 def climb(
@@ -35,7 +37,6 @@ def climb(
     part, checkpoint = runtime.next_part(), runtime.checkpoint
     if checkpoint is not None:
         runs = restored(runs, checkpoint.recall(part))
-        runs = [_followed(run, problem) if run.rounds else run for run in runs]
     with runtime.interruptible():
         while not runtime.interrupted and any(run.status == Status.RUNNING for run in runs):
             runs = _round(runs, stage, problem, runtime.hardware, part)
@@ -50,7 +51,7 @@ def climb(
 
 def settled(runs: list[Run], stage: Stage, problem: Problem, runtime: Runtime) -> list[Run]:
     """Noisy runs jitter about their optimum, so their moves are made to shrink to nothing."""
-    steps, going = min(tuning.SETTLING_STEPS, stage.max_steps), standing(runs)
+    steps, going = min(tuning.SETTLING_ROUNDS * stage.round_steps, stage.max_steps), standing(runs)
     last = stage._replace(
         label=f"{stage.label}, settling", settling=True, max_steps=steps, turns=0, survivors=None
     )
@@ -77,21 +78,20 @@ def probe(
     hardware: Hardware,
     *,
     draws: int = 1,
-    seed: int = 0,
 ) -> list[Outcome]:
     """The ELBO and its gradient at each point, after the analytic updates.
 
     This is a round that never moves, so it needs no program of its own. It takes the first `draws`
     of the noise that `elbo` takes, and shares them out where a batch has room.
     """
-    room = stage.width * hardware.threads // len(points)
+    room = stage.width * hardware.threads // len(points) * stage.complete
     shares = max(count for count in range(1, max(room, 1) + 1) if draws % count == 0)
     jobs = [
         _job(params, _blank_state(stage, params, data), data, stage, first)
         for params in points
         for first in range(0, draws, draws // shares)
     ]
-    plan = _plan(points[0], stage, np.zeros(draws // shares), seed=seed)
+    plan = _plan(points[0], stage, np.zeros(draws // shares), turns=_IN_A_ROW * data.pairs.spacing)
     parts = _outcomes(jobs, stage, plan, hardware)
     return [_joined(parts[at : at + shares]) for at in range(0, len(parts), shares)]
 
@@ -103,19 +103,18 @@ def _round(
     active = [i for i, run in enumerate(runs) if run.status == Status.RUNNING]
     number, done = runs[active[0]].rounds, max(len(runs[i].trace) for i in active)
     for i in active:
-        params = _aligned(runs[i], stage)
-        if params is not runs[i].params or number == 0:
-            runs[i] = _followed(replace(runs[i], params=params), problem)
+        runs[i] = followed(replace(runs[i], params=_aligned(runs[i], stage)), problem)
     steps = max(1, min(_round_length(number, stage, runs[0].data), stage.max_steps - done))
-    rates = np.ones(steps)
+    rates = np.full(steps, stage.rate)
     if stage.settling:
-        rates = (1 - (done + np.arange(steps)) / stage.max_steps) ** 2
+        rates *= (1 - (done + np.arange(steps)) / stage.max_steps) ** 2
     seed = hash((problem.options.seed, part + 1, number)) % 2**31
-    plan = _plan(runs[active[0]].params, stage, rates, fresh=number == 0, seed=seed)
+    turns = hash((problem.options.seed, part + 1)) % 2**30 + done + _IN_A_ROW
+    plan = _plan(runs[active[0]].params, stage, rates, fresh=number == 0, seed=seed, turns=turns)
     jobs = [_job(runs[i].params, runs[i].optimizer_state, runs[i].data, stage) for i in active]
     outcomes = _outcomes(jobs, stage, plan, hardware)
     for i, outcome in zip(active, outcomes, strict=True):
-        runs[i] = _followed(after_round(runs[i], outcome, stage), problem)
+        runs[i] = after_round(runs[i], outcome, stage)
     return runs
 
 
@@ -125,7 +124,7 @@ def _outcomes(jobs: list[Job], stage: Stage, plan: RoundPlan, hardware: Hardware
     return hardware.run(Round(stage.optimizer), jobs, stage.model, plan, stage.width)
 
 
-def _followed(run: Run, problem: Problem) -> Run:
+def followed(run: Run, problem: Problem) -> Run:
     """Let a pair sum that depends on the positions catch up with them."""
     if not run.data.pairs.local:
         return run
@@ -143,8 +142,9 @@ def _aligned(run: Run, stage: Stage) -> Params:
 
 def _round_length(number: int, stage: Stage, data: Data) -> int:
     if stage.optimizer is not None or stage.draws:
-        return LONGEST
-    longest = LONGEST if data.n_pairs < tuning.DEAR_ROUND_PAIRS else tuning.DEAR_ROUND
+        return stage.round_steps
+    short = data.n_pairs > tuning.DEAR_ROUND_PAIRS or data.pairs.local
+    longest = tuning.DEAR_ROUND if short else LONGEST
     return min(tuning.FIRST_ROUND * 2**number, longest)
 
 
@@ -152,22 +152,31 @@ def _job(params: Params, state: Any, data: Data, stage: Stage, first_draw: int =
     """Coordinates are made here on the host, which keeps them out of the compiled round."""
     with np.errstate(all="ignore"):  # a start that is not finite fails in its first round
         coordinates = coordinates_for(params, data, stage.optimizer, noisy=stage.draws)
+        if stage.bent_along is not None:
+            coordinates = coordinates.with_bends(params, stage.bent_along)
         vector = coordinates.encode(params, data.layout)
     return Job(Entry(params, coordinates, vector, state, np.int32(first_draw)), data)
 
 
 def _plan(
-    like: Params, stage: Stage, rates: np.ndarray, *, fresh: bool = True, seed: int = 0
+    like: Params,
+    stage: Stage,
+    rates: np.ndarray,
+    *,
+    fresh: bool = True,
+    seed: int = 0,
+    turns: np.ndarray = _IN_A_ROW,
 ) -> RoundPlan:
-    dtype = like.z_mean.dtype
+    (n, p), dtype = like.z_mean.shape, like.z_mean.dtype
+    noise = sample_noise if stage.complete else sliding_noise
     ends_early = stage.optimizer is None and not stage.draws
     return RoundPlan(
         steps=np.int32(len(rates)),
         tolerance=np.float32(stage.tolerance if ends_early else -np.inf),
         rates=np.pad(rates, (0, LONGEST - len(rates))).astype(dtype),
         fresh=np.bool_(fresh),
-        seed=np.uint32(seed),
-        noise=sample_noise(*like.z_mean.shape, dtype, seed) if stage.given_noise else None,
+        turns=turns.astype(np.int32),
+        noise=noise(n, p, dtype, seed) if stage.draws else None,
     )
 
 

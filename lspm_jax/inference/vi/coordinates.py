@@ -8,11 +8,13 @@ from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
 from lspm_jax.inference import tuning
+from lspm_jax.inference.vi.bends import Bends, softest
 from lspm_jax.model.data import Data
 from lspm_jax.model.layout import Layout, Slot, all_slots, of_positions, widening_of
 from lspm_jax.model.numerics import library_of
 from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.stacking import paths
+from lspm_jax.network import Network
 
 Free = dict[str, Any]
 
@@ -58,11 +60,13 @@ class Coordinates(NamedTuple):
     """Maps a flat vector to parameters. `unit` times the vector is the unconstrained values.
 
     If the map moves, the vector holds the innovations under this `pull` in place of the steps. A
-    node's steps trade off against each other, as its innovations do not.
+    node's steps trade off against each other, as its innovations do not. With `bends`, only the
+    parameters that they were made at can be encoded.
     """
 
     unit: Any
     pull: Any = None
+    bends: Bends | None = None
 
     @classmethod
     def at(cls, params: Params, units: Free) -> Self:
@@ -75,7 +79,9 @@ class Coordinates(NamedTuple):
         xp, values = library_of(vector), by_name(like)
         slots = free_slots(like, layout)
         shapes = {name: values[name] for name in slots} | redundant(like, layout)
-        parts = xp.split(vector * self.unit, list(accumulate(x.size for x in shapes.values()))[:-1])
+        parts = xp.split(
+            self._bent(vector) * self.unit, list(accumulate(x.size for x in shapes.values()))[:-1]
+        )
         free = {name: x.reshape(shapes[name].shape) for name, x in zip(shapes, parts, strict=True)}
         free = self._with_steps(free, paths.steps_from)
         for name, slot in of_positions(like, layout).items():
@@ -89,6 +95,17 @@ class Coordinates(NamedTuple):
         return with_values(
             like, {k: xp.exp(free[k]) if x.positive else free[k] for k, x in slots.items()}
         )
+
+    def with_bends(self, params: Params, net: Network) -> Self:
+        units = self.unit[: params.z_mean.size].reshape(params.z_mean.shape)
+        return self._replace(bends=softest(params.z_mean, units, net))
+
+    def _bent(self, vector: Any) -> Any:
+        if self.bends is None:
+            return vector
+        xp, origin = library_of(vector), self.bends.origin
+        means, rest = xp.split(vector, [origin.size])
+        return xp.concatenate([self.bends.magnified(means.reshape(origin.shape)).ravel(), rest])
 
     def _with_steps(self, free: Free, change: Callable[..., Any]) -> Free:
         if self.pull is None:
@@ -147,14 +164,14 @@ def by_degree(variance: Any, params: Params, data: Data) -> Any:
     return variance[None] * (typical / own).reshape(-1, *[1] * variance.ndim)
 
 
-def noise_units(params: Params, data: Data) -> Free:
+def noise_units(params: Params, data: Data, shared: float = tuning.SHARED_STRIDE) -> Free:
     """Posterior units, scaled for `optimizers.MOMENTUM`, whose step grows as the unit's square."""
     slots = free_slots(params, data.layout)
 
     def stride(name: str) -> float:
         if name in slots and slots[name].holds == "variance":
             return tuning.VARIANCE_STRIDE
-        return 1.0 if name in slots and slots[name].axes else tuning.SHARED_STRIDE
+        return 1.0 if name in slots and slots[name].axes else shared
 
     return {name: stride(name) * unit for name, unit in posterior_units(params, data).items()}
 

@@ -1,4 +1,4 @@
-"""The two default optimisers. Both work in units of the posterior's standard deviations."""
+"""The default optimisers. All work in units of the posterior's standard deviations."""
 
 from typing import Any, TypeAlias
 
@@ -52,6 +52,17 @@ MOMENTUM = optax.chain(
 
 With an `eps` of 1 the scaling leaves alone a coordinate that is within a standard deviation of its
 place. It only reins in one that is far off, or stiffer than its unit says.
+"""
+
+
+PATIENT_MOMENTUM = optax.chain(
+    optax.scale_by_rms(decay=tuning.PATIENT_DECAY, eps=1.0, bias_correction=True),
+    optax.ema(decay=tuning.MOMENTUM, debias=False),
+    optax.scale(-1.0),
+)
+"""The same for a large network, with a state that outlasts a round and a step size from the stage.
+
+A sample of pairs gives a node rare, large kicks. A short memory would clip them, and so be biased.
 """
 
 

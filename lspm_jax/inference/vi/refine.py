@@ -11,18 +11,17 @@ from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
-from lspm_jax.inference.vi import dimensions, search
+from lspm_jax.inference.vi import dimensions
 from lspm_jax.inference.vi.axes import if_harmless
-from lspm_jax.inference.vi.climb import begin_compiling, climb, probe, settled
-from lspm_jax.inference.vi.coordinates import by_degree
+from lspm_jax.inference.vi.climb import begin_compiling, climb, followed, probe, settled
 from lspm_jax.inference.vi.runs import Run, Status, best_of, standing
-from lspm_jax.inference.vi.stages import Stage, stage_for
+from lspm_jax.inference.vi.search import first_dims, ready_to_climb
+from lspm_jax.inference.vi.stages import Stage, refinement_bound, stage_for, survivors
 from lspm_jax.inference.vi.stopping import is_steep
-from lspm_jax.model.dyad import Bound
-from lspm_jax.model.layout import in_dimensions, of_positions
-from lspm_jax.model.noise import DRAWS
-from lspm_jax.model.params import Params, by_name, with_values
-from lspm_jax.model.stacking.paths import PULL, as_rows
+from lspm_jax.model.layout import in_dimensions
+from lspm_jax.model.noise import DRAWS, ELBO_SAMPLES
+from lspm_jax.model.params import Params
+from lspm_jax.model.stacking.paths import as_rows
 
 
 class Refined(NamedTuple):
@@ -34,12 +33,9 @@ class Refined(NamedTuple):
 
 
 def refinement_stage(problem: Problem, hardware: Hardware) -> Stage:
-    """Draws, but for near pairs: in their few dimensions the tilted bound needs far fewer steps."""
-    pairs = problem.data.pairs
-    bound: Bound = "tilted" if pairs.local or problem.model.bound == "tilted" else "draws"
-    stage = stage_for(problem, "refinement", bound, searching=False)
-    width = hardware.width(_count(problem))
-    return stage._replace(width=width, turns=tuning.REFINEMENT_TURNS * pairs.complete)
+    stage = stage_for(problem, "refinement", refinement_bound(problem), searching=False)
+    turns = tuning.SEARCH_TURNS if stage.sampled else tuning.REFINEMENT_TURNS * stage.complete
+    return stage._replace(width=hardware.width(_count(problem)), turns=turns)
 
 
 def compile_ahead(problem: Problem, hardware: Hardware) -> None:
@@ -92,20 +88,10 @@ def _mixable(problem: Problem, runs: list[Run]) -> list[Run]:
     ranked = sorted(runs, key=partial(_score, problem), reverse=True)
     n_dims = max(problem.effective(ranked[0].params).sum(), 1)
     lag = tuning.MIXED_WITHIN * np.sqrt(problem.n_positions * n_dims / 2)
+    if problem.data.pairs.stochastic:
+        lag = tuning.SAMPLED_MIXED_WITHIN * (problem.n_positions + problem.net.n_edges)
     least = _score(problem, ranked[0]) - lag
     return [run for run in ranked[: _count(problem)] if _score(problem, run) >= least]
-
-
-def ready_to_climb(params: Params, problem: Problem) -> Params:
-    """With a variance for each node, a mask of the dimensions that are kept, and padding."""
-    if params.shares_variance:
-        values, data = by_name(params), problem.data
-        slots = of_positions(params, data.layout).items()
-        own = {k: by_degree(values[k], params, data) for k, x in slots if x.holds == "variance"}
-        if PULL in own:  # it is a share, which does not grow with the variances
-            own[PULL] = np.broadcast_to(values[PULL], own[PULL].shape)
-        params = with_values(params, own)
-    return problem.padded(params._replace(kept=params.kept_mask))
 
 
 def _follow_proposals(
@@ -143,9 +129,9 @@ def _score(problem: Problem, run: Run) -> float:
 def _count(problem: Problem) -> int:
     """How many restarts are refined."""
     if not problem.data.pairs.complete:
-        return 1
+        return survivors(problem)
     asked = problem.options.restarts
-    if search.survivors(problem) < asked:
+    if survivors(problem) < asked:
         return tuning.REFINED_IF_DEAR
     small = problem.n_positions <= tuning.SMALL_NODES
     return asked if small else min(asked, tuning.REFINED_IF_MEDIUM)
@@ -155,7 +141,7 @@ def _starts(problem: Problem, searched: list[Run], stage: Stage) -> list[Params]
     """The search's bound lets dimensions die that the true ELBO keeps, so seed them again."""
     finished = sorted(standing(searched), key=lambda run: -run.elbo)[: _count(problem)]
     starts = [problem.unpadded(run.params) for run in finished]
-    if not problem.model.prior.shrinks:
+    if not (problem.model.prior.shrinks and starts[0].shares_variance):
         return starts
     if problem.data.pairs.local:  # there each dimension is dear
         return [dimensions.effective_part(params, problem) for params in starts]
@@ -168,11 +154,10 @@ def _first_dims(problem: Problem, stage: Stage, *, full: bool) -> int:
 
     Draws get five to spare in any case: one that dies costs them little, and while it lives it lets
     the map slip past a fold. A larger network that is full gets ten, as growing compiles again.
-    A search on sampled pairs has had its five to spare already.
     """
     larger = problem.n_positions > tuning.SMALL_NODES
-    more = 1 + (full and larger) if stage.given_noise else int(full)
-    return min(search.first_dims(problem) + more * tuning.FIRST_DIMS, problem.most_dims)
+    more = 1 + (full and larger) if stage.draws and stage.complete else int(full)
+    return min(first_dims(problem) + more * tuning.FIRST_DIMS, problem.most_dims)
 
 
 def _finished(problem: Problem, runtime: Runtime, runs: list[Run], stage: Stage) -> list[Run]:
@@ -182,7 +167,7 @@ def _finished(problem: Problem, runtime: Runtime, runs: list[Run], stage: Stage)
         runs = settled(runs, stage, problem, runtime)
     with runtime.interruptible():
         ordered = [replace(run, params=_sorted(run, problem, stage)) for run in runs]
-        runs = _measured(ordered, stage, runtime.hardware) if runs else runs
+        runs = measured(ordered, stage, problem, runtime.hardware) if runs else runs
     return runs
 
 
@@ -196,16 +181,19 @@ def _sorted(run: Run, problem: Problem, stage: Stage) -> Params:
     return if_harmless(moved, run.params, run.data, stage.model)
 
 
-def _measured(runs: list[Run], stage: Stage, hardware: Hardware) -> list[Run]:
-    measured = []
-    draws = DRAWS if stage.given_noise else 1
+def measured(runs: list[Run], stage: Stage, problem: Problem, hardware: Hardware) -> list[Run]:
+    """The runs with the ELBO that `elbo` gives them, leaving out those where it is not finite."""
+    runs, found = [followed(run, problem) for run in runs], []
+    draws = (DRAWS if stage.complete else ELBO_SAMPLES) if stage.noisy else 1
     outcomes = probe([run.params for run in runs], runs[0].data, stage, hardware, draws=draws)
     for run, outcome in zip(runs, outcomes, strict=True):
-        stalled = draws > 1 and run.status == Status.CONVERGED and is_steep(run, outcome, stage)
+        stalled = (
+            draws == DRAWS and run.status == Status.CONVERGED and is_steep(run, outcome, stage)
+        )
         elbos = outcome.trace[np.isfinite(outcome.trace)].astype(float)
         if len(elbos) < min(draws, 2):
             continue
-        measured.append(
+        found.append(
             replace(
                 run,
                 params=outcome.params,
@@ -214,4 +202,4 @@ def _measured(runs: list[Run], stage: Stage, hardware: Hardware) -> list[Run]:
                 status=Status.STALLED if stalled else run.status,
             )
         )
-    return measured
+    return found

@@ -58,17 +58,24 @@ def responses(run: Run, stage: Stage, hardware: Hardware, scalars: Scalars) -> d
     def spread(values: Free) -> np.ndarray:
         return flat({k: np.broadcast_to(values.get(k, 0.0), x.shape) for k, x in units.items()})
 
-    in_play = 1 - spread(dict.fromkeys(shifts(layout), 1.0))  # a shift is α by another name
+    complete, held = run.data.pairs.complete, list(shifts(layout))  # a shift is α by another name
+    if not complete:  # its few draws say nothing of the curvature in one node's variance
+        slots = all_slots(run.params, layout).items()
+        held += [name for name, slot in slots if slot.per_node and slot.holds == "variance"]
+    in_play = 1 - spread(dict.fromkeys(held, 1.0))
+
+    draws = tuning.RESPONSE_DRAWS if stage.draws and complete else 1
+    if stage.sampled:
+        draws = tuning.RESPONSE_SAMPLES
 
     def curvature(vector: np.ndarray) -> np.ndarray:
         size = tuning.RESPONSE_DIFFERENCE / np.abs(vector).max()
         moves = [(centre + sign * size * vector).astype(centre.dtype) for sign in (1, -1)]
         points = [coordinates.decode(x, run.params, layout) for x in moves]
-        draws = tuning.RESPONSE_DRAWS if stage.given_noise else 1
         ahead, behind = probe(points, run.data, stage, hardware, draws=draws)
         return (behind.gradient - ahead.gradient) * in_play * coordinates.unit / (2 * size)
 
-    found, complete = {}, run.data.pairs.complete
+    found = {}
     most = tuning.RESPONSE_ITERATIONS if complete else tuning.DEAR_RESPONSE_ITERATIONS
     every = _slopes(run, scalars)
     groups = _groups(every)
@@ -77,7 +84,7 @@ def responses(run: Run, stage: Stage, hardware: Hardware, scalars: Scalars) -> d
         target, length = spread(slopes.by_parameter), slopes.length
         # A coefficient can trade off against single positions, as α hardly does.
         dampings = tuning.RESPONSE_DAMPINGS[slopes.by_parameter.keys() == {"alpha_mean"} :]
-        for strength in dampings if stage.draws else [0.0]:
+        for strength in (dampings if complete else dampings[-1:]) if stage.noisy else [0.0]:
             damping = spread(dict.fromkeys(of_positions(run.params, layout), strength))
             form, whole = _inverse_form(curvature, damping, target / length, most)
             if whole:

@@ -14,10 +14,10 @@ from lspm_jax.inference.vi.optimizers import Optimizer, optimizer_for
 from lspm_jax.inference.vi.step import State, StepInfo, state_at, step
 from lspm_jax.model.data import Data
 from lspm_jax.model.model import Model
-from lspm_jax.model.noise import DRAWS, Noise
+from lspm_jax.model.noise import DRAWS, Noise, SlidingNoise
 from lspm_jax.model.params import Params
 
-LONGEST = DRAWS
+LONGEST: int = DRAWS
 """The most steps in a round: one for each draw in a sample of noise."""
 
 
@@ -38,8 +38,8 @@ class RoundPlan(NamedTuple):
     tolerance: Any  # stop when this little gain is expected, several steps running
     rates: Any  # what each step's move is multiplied by
     fresh: Any  # start the optimiser anew
-    seed: Any  # for a pair sum that is sampled, which makes its own draws too
-    noise: Noise | None  # for an ELBO that is estimated from draws
+    turns: Any  # each step's, for a pair sum that is sampled
+    noise: Noise | SlidingNoise | None  # for an ELBO that is estimated from draws
 
 
 class Outcome(NamedTuple):
@@ -94,9 +94,7 @@ def _run_round(
     """
 
     def advance(loop: Loop, entry: Entry, data: Data, count: Array) -> Loop:
-        at = entry.first_draw + count
-        draw = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, at, 1), plan.noise)
-        data = replace(data, noise=draw).redraw(plan.seed, count, entry.params)
+        data = data_at(data, plan, count, entry.first_draw)
         state, info = step(paced(loop, plan, count), data, model, optimizer=optimizer)
         return recorded(loop, state, info, plan, count)
 
@@ -108,6 +106,12 @@ def _run_round(
         (jax.vmap(partial(begin, plan=plan, optimizer=optimizer))(entries), jnp.int32(0)),
     )
     return jax.vmap(partial(finish, plan=plan, optimizer=optimizer))(loops)
+
+
+def data_at(data: Data, plan: RoundPlan, count: Array, first_draw: Array) -> Data:
+    """With the draw and the sample of pairs that belong to this step."""
+    noise = plan.noise and plan.noise.draw(first_draw + count)
+    return replace(data, noise=noise).redraw(0, plan.turns[count])
 
 
 def begin(entry: Entry, plan: RoundPlan, optimizer: Optimizer) -> Loop:

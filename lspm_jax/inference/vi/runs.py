@@ -62,33 +62,39 @@ def continued(earlier: Run, later: Run) -> Run:
 
 def as_arrays(runs: Sequence[Run]) -> dict[str, np.ndarray]:
     """What a checkpoint keeps of them."""
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for i, run in enumerate(runs):
-        for k, leaf in enumerate(jax.tree.leaves((run.params, run.optimizer_state))):
-            arrays[f"{i}/{k}"] = leaf
+        leaves = jax.tree.leaves((run.params._replace(kept=None), run.optimizer_state))
+        arrays |= {f"{i}/{k}": leaf for k, leaf in enumerate(leaves)}
+        if run.params.kept is not None:
+            arrays[f"{i}/kept"] = run.params.kept
         arrays[f"{i}/state"] = np.array([run.elbo, run.status, run.rounds])
         arrays[f"{i}/trace"] = run.trace
     return arrays
 
 
 def restored(runs: list[Run], arrays: dict[str, np.ndarray]) -> list[Run]:
-    """The runs as `arrays` recorded them, or as they are if it is empty."""
+    """The runs as `arrays` recorded them, or as they are if it is empty.
+
+    Format 1 has other padding, and an optimiser's state for other coordinates. On sampled pairs it
+    has more restarts, which share a variance. Only a search that it had finished is of use.
+    """
     found = []
     for i in range(sum(name.endswith("/state") for name in arrays)):
-        run = runs[i % len(runs)]  # format 1 has more restarts on sampled pairs
-        blank, tree = jax.tree.flatten((run.params, run.optimizer_state))
-        params, optimizer_state = jax.tree.unflatten(
-            tree, [arrays[f"{i}/{k}"] for k in range(len(blank))]
-        )
-        elbo, status, rounds = arrays[f"{i}/state"]
-        # Format 1 has other padding, and an optimiser's state for other coordinates.
+        run = runs[i % len(runs)]
+        leaves = [arrays[key] for k in range(len(arrays)) if (key := f"{i}/{k}") in arrays]
+        blank, tree = jax.tree.flatten(run.params._replace(kept=None))
+        params, state = jax.tree.unflatten(tree, leaves[: len(blank)]), leaves[len(blank) :]
+        params = params._replace(kept=arrays.get(f"{i}/kept"))
         params = map_nodes(partial(_resized, size=len(run.data.real)), params, run.data.layout)
-        if signature(optimizer_state) != signature(run.optimizer_state):
-            if status == Status.RUNNING:
-                return runs
-            optimizer_state = run.optimizer_state
-        state = float(elbo), arrays[f"{i}/trace"], Status(int(status)), int(rounds)
-        found.append(Run(params, run.data, optimizer_state, *state))
+        elbo, status, rounds = arrays[f"{i}/state"]
+        blank, tree = jax.tree.flatten(run.optimizer_state)
+        usable = signature(state) == signature(blank)
+        if status == Status.RUNNING and not usable:
+            return runs
+        optimizer_state = jax.tree.unflatten(tree, state if usable else blank)
+        progress = float(elbo), arrays[f"{i}/trace"], Status(int(status)), int(rounds)
+        found.append(Run(params, run.data, optimizer_state, *progress))
     return found or runs
 
 

@@ -8,10 +8,14 @@ from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi import dimensions
 from lspm_jax.inference.vi.climb import climb, settled
+from lspm_jax.inference.vi.coordinates import by_degree
+from lspm_jax.inference.vi.rounds import LONGEST
 from lspm_jax.inference.vi.runs import Run, best_of
-from lspm_jax.inference.vi.stages import Stage, stage_for
+from lspm_jax.inference.vi.stages import Stage, refinement_bound, stage_for, survivors
 from lspm_jax.model.dyad import Bound
-from lspm_jax.model.params import Params
+from lspm_jax.model.layout import of_positions
+from lspm_jax.model.params import Params, by_name, with_values
+from lspm_jax.model.stacking.paths import PULL
 
 
 def search(problem: Problem, runtime: Runtime, runs: list[Run] | None = None) -> list[Run]:
@@ -30,8 +34,9 @@ def search(problem: Problem, runtime: Runtime, runs: list[Run] | None = None) ->
 
     if pairs.local:  # each dimension makes the near pairs harder to find
         return dimensions.grow(problem, runtime, runs, climb_wider, 1)
-    if not problem.options.refine:
-        runs = dimensions.grow(problem, runtime, runs, climb_wider, tuning.FIRST_DIMS)
+    if problem.options.refine:
+        return runs
+    runs = dimensions.grow(problem, runtime, runs, climb_wider, tuning.FIRST_DIMS)
     if pairs.stochastic:
         stage = search_stage(problem, runtime.hardware, best_of(runs).params.z_mean.shape[1], 1)
         return settled(runs, stage, problem, runtime)
@@ -61,13 +66,19 @@ def first_dims(problem: Problem) -> int:
 
 def search_stage(problem: Problem, hardware: Hardware, n_dims: int, runs: int) -> Stage:
     bound: Bound = "tilted" if problem.model.bound == "tilted" else "jensen"
+    if _only_picks(problem):
+        bound = refinement_bound(problem)
     stage = stage_for(problem, f"search in {n_dims} dimensions", bound, searching=True)
+    if _only_picks(problem):
+        stage = stage._replace(max_steps=min(stage.max_steps, tuning.SURVIVAL_ROUNDS * LONGEST))
     return stage._replace(width=hardware.width(runs), turns=tuning.SEARCH_TURNS)
 
 
 def first_stage(problem: Problem, hardware: Hardware) -> Stage:
     count, going_on = _count(problem), survivors(problem)
     stage = search_stage(problem, hardware, first_dims(problem), min(count, going_on))
+    if problem.data.pairs.local and stage.optimizer is None:
+        stage = stage._replace(bent_along=problem.net)
     return stage._replace(survivors=going_on if count > going_on else None)
 
 
@@ -85,37 +96,54 @@ def notes(problem: Problem, hardware: Hardware) -> list[str]:
 def starts(problem: Problem, n_dims: int, count: int, *, varied: bool = False) -> list[Params]:
     """Noisy copies of the scaling, and some of the spectral embedding."""
     net, rng = problem.net, problem.rng()
+    pairs = problem.data.pairs
     scaled = problem.scaling.positions[:, :n_dims]
-    scaled = start.fit_to_edges(np.pad(scaled, [(0, 0), (0, n_dims - scaled.shape[1])]), net)
-    if problem.data.pairs.local:
+    scaled = np.pad(scaled, [(0, 0), (0, n_dims - scaled.shape[1])])
+    length = tuning.EDGE_LENGTH_BY_DIM * n_dims if _only_picks(problem) else tuning.EDGE_LENGTH
+    scaled = start.fit_to_edges(scaled, net, length)
+    if pairs.local:
         clouds = [scaled + tuning.LOCAL_START_NOISE * rng.normal(size=scaled.shape)]
     else:
-        kinds = [scaled] * tuning.SPECTRAL_EVERY
+        kinds = [scaled] * (tuning.SPECTRAL_EVERY if pairs.complete else 2)
         if count >= len(kinds) and problem.options.method != "paper":
-            kinds[-1] = start.fit_to_edges(start.spectral(net, n_dims, rng), net)
+            kinds[-1] = start.fit_to_edges(start.spectral(net, n_dims, rng), net, length)
         most = tuning.MOST_START_NOISE if varied else tuning.START_NOISE
         shares = np.linspace(tuning.START_NOISE, most, count)
         clouds = [start.with_noise(kinds[i % len(kinds)], x, rng) for i, x in enumerate(shares)]
     return [problem.padded(start.params_at(x, net, problem.data, problem.model)) for x in clouds]
 
 
+def ready_to_climb(params: Params, problem: Problem) -> Params:
+    """With a variance for each node, a mask of the dimensions that are kept, and padding."""
+    if params.shares_variance:
+        values, data = by_name(params), problem.data
+        slots = of_positions(params, data.layout).items()
+        own = {k: by_degree(values[k], params, data) for k, x in slots if x.holds == "variance"}
+        if PULL in own:  # it is a share, which does not grow with the variances
+            own[PULL] = np.broadcast_to(values[PULL], own[PULL].shape)
+        params = with_values(params, own)
+    return problem.padded(params._replace(kept=params.kept_mask))
+
+
 def _first_starts(problem: Problem) -> list[Params]:
     count = _count(problem)
     all_mixed = problem.options.refine and survivors(problem) >= count
-    return starts(problem, first_dims(problem), count, varied=all_mixed)
+    varied = all_mixed and problem.data.pairs.complete
+    points = starts(problem, first_dims(problem), count, varied=varied)
+    return [ready_to_climb(x, problem) for x in points] if _only_picks(problem) else points
 
 
 def _count(problem: Problem) -> int:
-    """How many restarts begin."""
+    """How many restarts begin. Sampled pairs have one of each kind: two of a kind end alike."""
     asked, pairs = problem.options.restarts, problem.data.pairs
     if not pairs.stochastic:
         return 1 if pairs.local else asked
-    return min(asked, tuning.SAMPLED_RESTARTS)
+    return min(asked, 2)
 
 
-def survivors(problem: Problem) -> int:
-    """How many restarts run to the end. Where steps are dear, a first stretch picks the best."""
-    if problem.data.pairs.stochastic:
-        return 1
-    dear = tuning.DEAR_PAIRS if problem.options.refine else tuning.DEAR_PAIRS_UNREFINED
-    return tuning.SURVIVORS if problem.data.n_pairs > dear else problem.options.restarts
+def _only_picks(problem: Problem) -> bool:
+    """Whether the search is just the refinement's first stretch, which picks among the starts.
+
+    Sampled pairs are too noisy for L-BFGS, and without that Jensen's bound has nothing to offer.
+    """
+    return problem.data.pairs.stochastic and problem.options.refine

@@ -5,7 +5,7 @@ thread sum a share of the pairs. A step of a large network dwarfs what that cost
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -45,22 +45,23 @@ def round_in_shares(
     job: Job, optimizer: Optimizer, model: Model, plan: RoundPlan, hardware: Hardware
 ) -> Outcome:
     """What `Round` gives for this one job, up to rounding."""
-    shares = np.arange(min(hardware.threads, tuning.MOST_SHARES), dtype=np.int32)
+    threads = min(hardware.threads, tuning.MOST_SHARES)
+    shares = np.arange(threads - threads % _signs(plan), dtype=np.int32)
     entry, data, plan = jax.device_put((job.entry, job.data, plan), hardware.devices[0])
-    params, count = entry.params, np.int32(0)
+    params, count, first = entry.params, np.int32(0), entry.first_draw
 
     def piece(function: Callable[..., Any], setting: Any, like: Any) -> Callable[[Any], Any]:
         return hardware.bind(_Piece(function, setting), like, data, model, plan)
 
     # These compile side by side.
-    sum_share = piece(_sum_share, len(shares), (params, count, shares[0]))
+    sum_share = piece(_sum_share, len(shares), (params, count, first, shares[0]))
     loop = piece(_begin, optimizer, entry)(entry)
     sums = [(loop.state.elbo, params)] * len(shares)
     judge = piece(_judge, optimizer, (loop, params, count, sums))
     propose = piece(_propose, None, (loop, count))
     for count in np.arange(int(plan.steps), dtype=np.int32):
         params = propose((loop, count))
-        sums = hardware.map(sum_share, [(params, count, share) for share in shares])
+        sums = hardware.map(sum_share, [(params, count, first, share) for share in shares])
         loop = judge((loop, params, count, sums))
         if int(loop.flat_steps) >= tuning.FLAT_STEPS:
             break
@@ -77,9 +78,20 @@ def _propose(_: None, given: Any, data: Data, model: Model, plan: RoundPlan) -> 
 
 
 def _sum_share(shares: int, given: Any, data: Data, model: Model, plan: RoundPlan) -> Sum:
-    params, count, share = given
-    data = data.redraw(plan.seed, count, params).share(share, shares)
-    return jax.value_and_grad(log_likelihood)(*conform(params, data, model))
+    params, count, first_draw, share = given
+    data, signs = rounds.data_at(data, plan, count, first_draw), _signs(plan)
+    noise = data.noise and data.noise.times(1 - 2 * (share % signs))
+    data = replace(data, noise=noise).share(share // signs, shares // signs)
+
+    def part(params: Params) -> Array:
+        return log_likelihood(*conform(params, data, model), one_sign=True) / signs
+
+    return jax.value_and_grad(part)(params)
+
+
+def _signs(plan: RoundPlan) -> int:
+    """A draw's two signs go to different threads, which halves each one's work for the nodes."""
+    return 1 if plan.noise is None else 2
 
 
 def _judge(optimizer: Optimizer, given: Any, data: Data, model: Model, plan: RoundPlan) -> Loop:

@@ -1,17 +1,17 @@
 """A stage says how to climb: under which bound, by which optimiser, and for how long."""
 
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import optax
 
 from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.vi.optimizers import Optimizer
+from lspm_jax.inference.vi.optimizers import PATIENT_MOMENTUM, Optimizer
+from lspm_jax.inference.vi.rounds import LONGEST
 from lspm_jax.model.dyad import Bound
 from lspm_jax.model.model import Model
+from lspm_jax.network import Network
 
 
 class Stage(NamedTuple):
@@ -25,6 +25,10 @@ class Stage(NamedTuple):
     turns: int = 0  # how many of the first rounds begin by turning the map to its principal axes
     may_grow: bool = False  # whether to stop as soon as every dimension is effective
     settling: bool = False  # whether the moves shrink to nothing over `max_steps`
+    rate: float = 1.0  # what every move is multiplied by
+    round_steps: int = LONGEST  # unless the optimiser is L-BFGS
+    bent_along: Network | None = None  # whose edges say which bends of the map are soft
+    complete: bool = True  # whether the sum has every pair
     sampled: bool = False  # whether each step sees a new sample of pairs
     in_shares: bool = False  # whether the threads of a CPU share each run's pairs
 
@@ -37,43 +41,56 @@ class Stage(NamedTuple):
     def noisy(self) -> bool:
         return self.draws or self.sampled
 
-    @property
-    def given_noise(self) -> bool:
-        """Whether the host makes the draws. A sampled sum makes its own."""
-        return self.draws and not self.sampled
-
 
 def stage_for(problem: Problem, label: str, bound: Bound, *, searching: bool) -> Stage:
     """With the optimiser, tolerance and step limit that suit this network."""
     pairs, optimizer = problem.data.pairs, problem.options.optimizer
-    rate = tuning.SAMPLED_SEARCH_RATE if searching else tuning.SAMPLED_REFINEMENT_RATE
-    return Stage(
+    stage = Stage(
         label,
         replace(problem.model, bound=bound),
-        optimizer or (_adam(rate) if pairs.stochastic else None),
+        optimizer,
         _tolerance(problem, bound, searching),
         problem.options.max_steps or tuning.MOST_STEPS,
+        complete=pairs.complete,
         sampled=pairs.stochastic,
         # A user's optimiser may search along a line, and so needs the whole ELBO as a function.
-        in_shares=not pairs.complete and optimizer is None,
+        in_shares=not pairs.complete and optimizer is None and survivors(problem) == 1,
     )
+    if pairs.complete or optimizer is not None or not stage.noisy:
+        return stage
+    if pairs.stochastic:
+        return stage._replace(optimizer=PATIENT_MOMENTUM, rate=tuning.SAMPLED_STEP_SIZE)
+    steps = LONGEST if problem.n_positions < tuning.LOCAL_NODES else tuning.LOCAL_ROUND
+    return stage._replace(optimizer=PATIENT_MOMENTUM, rate=tuning.STEP_SIZE, round_steps=steps)
+
+
+def refinement_bound(problem: Problem) -> Bound:
+    return "tilted" if problem.model.bound == "tilted" else "draws"
+
+
+def survivors(problem: Problem) -> int:
+    """How many restarts run to the end. Where steps are dear, a first stretch picks the best."""
+    data, asked = problem.data, problem.options.restarts
+    if data.pairs.local:
+        return 1
+    if data.pairs.stochastic:
+        size = problem.n_positions + problem.net.n_edges
+        return 1 if size > tuning.DEAR_SAMPLED_SIZE else min(asked, tuning.REFINED_IF_DEAR)
+    dear = tuning.DEAR_PAIRS if problem.options.refine else tuning.DEAR_PAIRS_UNREFINED
+    return tuning.SURVIVORS if data.n_pairs > dear else asked
 
 
 def _tolerance(problem: Problem, bound: Bound, searching: bool) -> float:
     n = problem.n_positions
-    if problem.data.pairs.local:
-        each = tuning.LOCAL_TILTED_TOLERANCE if bound == "tilted" else tuning.LOCAL_TOLERANCE
-        return each * n * float(np.clip(n / tuning.LOCAL_NODES, tuning.LOCAL_TIGHTEST, 1))
-    if bound == "draws" or problem.data.pairs.stochastic:
+    if problem.data.pairs.stochastic:
+        return tuning.DRAWS_TOLERANCE * (n + problem.net.n_edges)
+    if bound == "draws":
         return tuning.DRAWS_TOLERANCE * n
+    if problem.data.pairs.local:
+        each = tuning.LOCAL_TOLERANCE
+        return each * n * float(np.clip(n / tuning.LOCAL_NODES, tuning.LOCAL_TIGHTEST, 1))
     loosening = float(np.clip(n / tuning.TOLERANCE_NODES, 1, tuning.MOST_LOOSENING))
     tight = max(tuning.LEAST_TOLERANCE, tuning.BOUND_TOLERANCE * n * loosening)
     if searching and problem.options.refine:
         return tuning.TERMS_LOOSENING * tight if problem.terms else tuning.ROUGH_TOLERANCE * n
     return tight
-
-
-@cache
-def _adam(rate: float) -> optax.GradientTransformation:
-    """Cached, so that a second fit finds the first one's compiled step."""
-    return optax.adam(optax.constant_schedule(rate), b2=0.99)

@@ -15,7 +15,12 @@ from lspm_jax.inference.vi.coordinates import (
     noise_units,
     posterior_units,
 )
-from lspm_jax.inference.vi.optimizers import QUASI_NEWTON, Optimizer, optimizer_for
+from lspm_jax.inference.vi.optimizers import (
+    PATIENT_MOMENTUM,
+    QUASI_NEWTON,
+    Optimizer,
+    optimizer_for,
+)
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import conform, elbo, update
 from lspm_jax.model.layout import map_nodes
@@ -63,6 +68,9 @@ def coordinates_for(
     params: Params, data: Data, optimizer: Optimizer, *, noisy: bool
 ) -> Coordinates:
     """The units in which `optimizer` moves."""
+    if optimizer is PATIENT_MOMENTUM:
+        stride = max(tuning.SHARED_STRIDE, tuning.LARGE_STRIDE * len(params.z_mean) ** 0.5)
+        return Coordinates.at(params, noise_units(params, data, stride))
     if optimizer is not None:
         return Coordinates.at(params, natural_units(params, data))
     return Coordinates.at(params, (noise_units if noisy else posterior_units)(params, data))

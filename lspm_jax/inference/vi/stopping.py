@@ -12,7 +12,7 @@ from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.progress import Progress
 from lspm_jax.inference.vi.coordinates import posterior_units, redundant
-from lspm_jax.inference.vi.rounds import LONGEST, Outcome
+from lspm_jax.inference.vi.rounds import Outcome
 from lspm_jax.inference.vi.runs import Run, Status, best_of, standing
 from lspm_jax.inference.vi.stages import Stage
 
@@ -56,7 +56,7 @@ def judge_together(runs: list[Run], stage: Stage, problem: Problem) -> list[Run]
         least = sorted((run.elbo for run in standing(runs)), reverse=True)[: stage.survivors][-1]
         verdicts = {id(run): Status.DROPPED for run in going if run.elbo < least}
     if stage.noisy and not stage.settling and going and going[0].rounds >= 3:
-        rounds = np.array([run.trace[-3 * LONGEST :].reshape(3, -1) for run in going])
+        rounds = np.array([run.trace[-3 * stage.round_steps :].reshape(3, -1) for run in going])
         means = rounds.mean(axis=2, where=np.isfinite(rounds)).mean(axis=0)
         # One round can look flat by chance, so the rise must be over both in one round and in two.
         level = max(means[2] - means[1], (means[2] - means[0]) / 2) < stage.tolerance

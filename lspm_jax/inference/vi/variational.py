@@ -11,14 +11,12 @@ from lspm_jax.inference.scalars import scalars_of
 from lspm_jax.inference.solution import Attempt, Solution
 from lspm_jax.inference.start import as_floats
 from lspm_jax.inference.vi import refine, search
-from lspm_jax.inference.vi.climb import begin_compiling, probe
+from lspm_jax.inference.vi.climb import begin_compiling
 from lspm_jax.inference.vi.response import Response, mean_field_sds, responses
 from lspm_jax.inference.vi.runs import Run, Status, best_of
-from lspm_jax.inference.vi.stages import Stage
-from lspm_jax.model.data import Data, key_for_step
+from lspm_jax.model.data import Data
 from lspm_jax.model.model import Model
 from lspm_jax.model.pairs.choice import PAIR_SUMS
-from lspm_jax.model.pairs.sampled import ELBO_SAMPLES
 from lspm_jax.model.params import Params
 from lspm_jax.model.prepare import build_data
 from lspm_jax.network import Network
@@ -58,10 +56,10 @@ def solve(
     conclude = problem.model.prior.conclude
     mixture = tuple(as_floats(conclude(q._replace(extra=q.extra | end.decided))) for q in qs)
     scalars = scalars_of(problem.net, problem.model)
-    elbo, elbo_se, found = best.elbo, best.elbo_se, {}
+    found = {}
     with runtime.interruptible():
-        if not pairs.complete and not runtime.interrupted:
-            elbo, elbo_se = _final_elbo(best, end.stage, hardware)
+        if not (pairs.complete or end.tried or runtime.interrupted):
+            (best,) = refine.measured([best], end.stage, problem, hardware) or [best]
         if sds and end.tried and not runtime.interrupted:
             found = responses(best, end.stage, hardware, scalars)
 
@@ -77,8 +75,8 @@ def solve(
         params=mixture[0],
         mixture=mixture,
         model=end.stage.model,
-        elbo=elbo,
-        elbo_se=elbo_se,
+        elbo=best.elbo,
+        elbo_se=best.elbo_se,
         converged=best.status == Status.CONVERGED and not runtime.interrupted,
         effective=effective,
         sds=mean_field_sds(best, scalars) | {name: x.sd for name, x in found.items()},
@@ -93,12 +91,8 @@ def solve(
 def data_for(net: Network, model: Model, params: Params, pairs: str) -> Data:
     """The arrays on which the ELBO of `params` is the one that a fit reports."""
     data = build_data(net, model, PAIR_SUMS[pairs])
-    if model.bound == "draws" and data.pairs.stochastic:  # the ELBO samples for each draw
-        return data
-    samples = ELBO_SAMPLES * data.pairs.stochastic
-    keys = [key_for_step(np.uint32(seed), 0) for seed in range(samples)]
     terms = model.terms_for(data)
-    return jax.device_put(data.map_pairs(lambda x: x.follow(params, net, terms).fixed(keys)))
+    return jax.device_put(data.map_pairs(lambda x: x.follow(params, net, terms)))
 
 
 def _compile_ahead(problem: Problem, hardware: Hardware, refining: bool) -> None:
@@ -126,17 +120,6 @@ def _notes_on_sds(found: dict[str, Response]) -> list[str]:
             " βs. The other standard deviations are interpolated between theirs."
         )
     return notes
-
-
-def _final_elbo(run: Run, stage: Stage, hardware: Hardware) -> tuple[float, float]:
-    """The ELBO and its standard error, on the pairs that `data_for` gives."""
-    seeds = range(ELBO_SAMPLES if run.data.pairs.stochastic else 1)
-    stage = stage._replace(width=1)
-    elbos = [
-        probe([run.params], run.data, stage, hardware, seed=seed)[0].trace[0] for seed in seeds
-    ]
-    error = np.std(elbos, ddof=1) / len(elbos) ** 0.5 if len(elbos) > 1 else 0.0
-    return float(np.mean(elbos, dtype=float)), float(error)
 
 
 def _warnings(

@@ -148,13 +148,15 @@ def _sweep(
 
     def data_of(batch: Batch) -> tuple[Any, Array, Values]:
         return (
-            None if batch.y is None else batch.y.astype(dtype),
+            jax.tree.map(lambda x: x.astype(dtype), batch.y),
             pairs.count(batch).astype(dtype),
             {name: matrix[pairs.nodes_of(batch)] for name, matrix in given.matrices.items()},
         )
 
     def one_pass(accumulated: Any, batch: Batch) -> tuple[Any, Any]:
         rows = jnp.stack([batch.source, batch.target])
+        if not tile:  # so that `vmap` batches them: a scatter by shared rows is six times slower
+            rows = jnp.where(table[0, 0] > 0, rows, rows)
         ends = table.at[rows].get(mode="promise_in_bounds")
         operands = (ends if tile else jnp.swapaxes(ends, 1, 2), common, *data_of(batch))
         # Besides skipping padding, the branch keeps XLA from fusing the look-ups above into the

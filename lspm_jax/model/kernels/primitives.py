@@ -10,6 +10,11 @@ from jax import Array
 matmul = partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
 
 
+def stored(x: Array) -> Array:
+    """x itself, by a division. XLA neither repeats one nor folds a transpose through it."""
+    return x / (x * 0 + 1)
+
+
 @jax.custom_jvp
 def softplus(x: Array) -> Array:
     """log(1 + eˣ). It shares one `exp` with its derivative."""
@@ -59,7 +64,8 @@ def _inner(left: Array, right: Array) -> Array:
 
 def _inner_backward(operands: tuple[Array, Array], cotangent: Array) -> tuple[Array, Array]:
     left, right = operands
-    return matmul(cotangent, right.T).T, matmul(left, cotangent)
+    # A batch of products with a transposed right side is three to nine times slower.
+    return stored(matmul(cotangent, stored(right.T))).T, matmul(left, cotangent)
 
 
 inner = jax.custom_vjp(_inner)
@@ -91,9 +97,9 @@ def junction(x: Array) -> Array:
     """x itself. XLA works out the gradient that flows back through here once, and stores it.
 
     Otherwise XLA repeats a chain of cheap operations in every loop that needs its result, and a
-    tile has two such loops for each dimension. It never repeats a division.
+    tile has two such loops for each dimension.
     """
     return x
 
 
-junction.defvjp(lambda x: (x, None), lambda _, g: (g / (g * 0 + 1),))
+junction.defvjp(lambda x: (x, None), lambda _, g: (stored(g),))

@@ -1,7 +1,7 @@
 """Dyads named one by one: the edges, or those that were not observed."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -17,7 +17,12 @@ from lspm_jax.model.pairs.passes import (
     stack_batches,
 )
 
-_CPU_DYADS = 4096  # in a pass
+_CPU_DYADS = 2064  # in a pass. At a power of two, the rows of a pass would share their cache sets
+
+
+class Listed(NamedTuple):
+    y: Any
+    in_tiles: Any  # what the tiles count the dyad for, over what the list does. None is 1
 
 
 @jax.tree_util.register_dataclass
@@ -25,7 +30,14 @@ _CPU_DYADS = 4096  # in a pass
 class DyadList:
     batches: Batch
 
-    stochastic: ClassVar[bool] = False  # as for tiles, in whose place a list may stand
+    # As for tiles, in whose place a list may stand.
+    complete: ClassVar[bool] = True
+    stochastic: ClassVar[bool] = False
+    needs_a_turn: ClassVar[bool] = False
+
+    def with_tiles(self, in_tiles: Array | None) -> Self:
+        """With `Listed` in place of y."""
+        return replace(self, batches=self.batches._replace(y=Listed(self.batches.y, in_tiles)))
 
     def table(self, nodes: Float[Array, "n features"]) -> Float[Array, "n features"]:
         return nodes

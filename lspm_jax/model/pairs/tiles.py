@@ -10,6 +10,7 @@ from jax import Array
 from jaxtyping import Float
 
 from lspm_jax.model.numerics import pad_rows
+from lspm_jax.model.pairs.lists import DyadList, list_dyads
 from lspm_jax.model.pairs.passes import Batch, stack_batches
 from lspm_jax.model.params import Params
 from lspm_jax.network import Network
@@ -34,7 +35,7 @@ class Tiles:
     """
 
     blocks: Any  # (blocks, tile) node indices; a short block repeats its last node
-    filled: Any  # (blocks, tile) False where it does
+    filled: Any  # (blocks, tile) what a slot counts for: nothing where it does
     batches: Batch
     shape: Shape = field(metadata={"static": True})
 
@@ -72,13 +73,27 @@ class Tiles:
         """Why this sum cannot serve `family`, if it cannot."""
         return ""
 
-    def fixed(self, keys: list[Array]) -> "Tiles":
-        """Tiles whose sum is the mean of those that these keys draw."""
+    def redraw(self, turn: Any) -> Self:
+        """The tiles for this turn of a stochastic sum, which each step moves on. Pure JAX."""
         return self
 
-    def redraw(self, key: Array, count: Any = 0) -> Self:
-        """The tiles for step `count` of the round that has this key. Pure JAX."""
-        return self
+    @property
+    def needs_a_turn(self) -> bool:
+        """Whether it can be summed only after `redraw`."""
+        return False
+
+    @property
+    def spacing(self) -> int:
+        """Between the turns that a fit's ELBO is measured at."""
+        return 1
+
+    def make_list(self, dyads: np.ndarray, y: Any, room: int, weight: Any = 1.0) -> DyadList:
+        """The edges or the unobserved dyads, as `list_dyads` has them or as `read_list` needs."""
+        return list_dyads(dyads, y, room, weight)
+
+    def read_list(self, listed: DyadList) -> DyadList:
+        """The dyads that are summed beside these tiles. Pure JAX."""
+        return listed.with_tiles(None)
 
     def follow(self, params: Params, net: Network, terms: tuple[Any, ...]) -> Self:
         """The tiles for the next round of steps, given the parameters. Runs on the host."""
@@ -114,12 +129,12 @@ class Tiles:
         weight = batch.weight[:, None, None]
         if batch.observed is not None:
             return batch.observed.astype(weight.dtype)
-        row, column = np.ogrid[: self.shape.tile, : self.shape.tile]
-        within_block = row != column if self.shape.ordered else row < column
-        filled = jnp.asarray(self.filled)
-        counts = filled[batch.source][:, :, None] & filled[batch.target][:, None, :]
-        counts &= (batch.source != batch.target)[:, None, None] | within_block[None]
-        return jnp.where(counts, weight, 0)
+        first, second = self.nodes_of(batch)
+        if not self.shape.ordered:  # a block's own tile has each pair twice
+            weight = weight * jnp.where(batch.source == batch.target, 0.5, 1)[:, None, None]
+        filled = jnp.asarray(self.filled, weight.dtype)
+        counts = (weight * filled[batch.source][:, :, None]) * filled[batch.target][:, None, :]
+        return jnp.where(first != second, counts, 0)
 
 
 def cut_blocks(order: np.ndarray, net: Network, tile: int) -> tuple[np.ndarray, np.ndarray, int]:
