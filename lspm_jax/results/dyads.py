@@ -19,7 +19,7 @@ from lspm_jax.network import Network
 
 _CHUNK = 16_384  # one shape serves every network, so this compiles once for a model
 
-Quantity = Literal["predict", "mean", "sample", "log_predictive"]
+Quantity = Literal["predict", "mean", "sample", "edge_chance", "sample_edge", "log_predictive"]
 
 
 class Evaluator:
@@ -27,7 +27,8 @@ class Evaluator:
 
     def __init__(self, net: Network, model: Model, basis: Network | None = None) -> None:
         """`basis` is the network that the model's inputs were read from, if it is not `net`."""
-        self.net, basis = net, net if basis is None else basis
+        basis = net if basis is None else basis
+        self.net, self.basis = net, basis
         self.layout, self.inputs = layout_of(basis, model), inputs_of(basis, model)
         self.family, self.terms = model.likelihood, model.all_terms(net.directed)
 
@@ -41,7 +42,7 @@ class Evaluator:
         rng: np.random.Generator | None = None,
         y: np.ndarray | None = None,
     ) -> np.ndarray:
-        """One value for each dyad. "mean" and "sample" are for `params` without variance."""
+        """One value for each dyad. Only the two predictions are for `params` with variance."""
         dtype = jax.dtypes.canonicalize_dtype(float)
         found = jax.tree.map(
             lambda x: np.asarray(x, dtype), sources(params, self.layout, self.inputs)
@@ -70,8 +71,14 @@ def _evaluate(quantity: Quantity, family: Any, terms: Any, ends: Ends, seed: Any
         return family.predict(dyad)
     if quantity == "mean":
         return family.mean(dyad.mean, dyad)
-    if quantity == "sample":
-        return family.sample(jax.random.wrap_key_data(seed, impl="threefry2x32"), dyad.mean, dyad)
+    if quantity == "edge_chance" and family.binary:
+        return family.mean(dyad.mean, dyad)
+    if quantity == "edge_chance":
+        return -jnp.expm1(family.log_prob(jnp.zeros_like(dyad.mean), dyad.mean, dyad))
+    if quantity in ("sample", "sample_edge"):
+        return getattr(family, quantity)(
+            jax.random.wrap_key_data(seed, impl="threefry2x32"), dyad.mean, dyad
+        )
     density = dyad.average(lambda eta: jnp.exp(family.log_prob(y, eta, dyad)), points=30)
     return jnp.log(jnp.maximum(density, 1e-35))
 

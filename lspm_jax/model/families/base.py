@@ -47,7 +47,8 @@ class Family(Component):
     has_density: ClassVar[bool] = False
     has_mean: ClassVar[bool] = False
     has_sampler: ClassVar[bool] = False
-    """Whether `log_prob`, `mean` and `sample` are defined."""
+    has_edge_sampler: ClassVar[bool] = False
+    """Whether `log_prob`, `mean`, `sample` and `sample_edge` are defined."""
 
     def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
         """log p(y | η). `dyad` gives the family's own parameters."""
@@ -80,6 +81,16 @@ class Family(Component):
         # A float32 uniform is 0 once in 2²³ draws, which would link far pairs in a large network.
         coarse, fine = jax.random.uniform(key, (2, *eta.shape), eta.dtype)
         return coarse + fine * jnp.finfo(eta.dtype).eps < self.mean(eta, dyad)
+
+    def sample_edge(self, key: Array, eta: Array, dyad: Dyad) -> Array:
+        """A draw of y given η and that y ≠ 0. With it, a large network is drawn edge by edge."""
+        if not self.binary:
+            raise InputError(f"{type(self).__name__} does not define sample_edge(key, eta, dyad).")
+        return jnp.ones_like(eta)
+
+    def fades_in(self, net: Network) -> bool:
+        """`fades_with_distance`, for a family in which that depends on the network."""
+        return self.fades_with_distance
 
     def responses(self, net: Network) -> np.ndarray:
         """y for each edge of `net`. Raise `InputError` here for values that cannot occur."""

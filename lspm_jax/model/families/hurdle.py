@@ -61,9 +61,12 @@ class Hurdle(Family):
 
     def sample(self, key: Array, eta: Array, dyad: Dyad) -> Array:
         for_edge, for_weight = jax.random.split(key)
-        noise = dyad.value("noise") * jax.random.normal(for_weight, eta.shape, eta.dtype)
         linked = eta + common.logistic_noise(for_edge, eta) > 0
-        return jnp.where(linked, jnp.exp(_log_median(eta, dyad) + noise), 0)
+        return jnp.where(linked, self.sample_edge(for_weight, eta, dyad), 0)
+
+    def sample_edge(self, key: Array, eta: Array, dyad: Dyad) -> Array:
+        noise = dyad.value("noise") * jax.random.normal(key, eta.shape, eta.dtype)
+        return jnp.exp(_log_median(eta, dyad) + noise)
 
     def responses(self, net: Network) -> np.ndarray:
         return common.not_negative(net, "The hurdle family needs positive amounts")

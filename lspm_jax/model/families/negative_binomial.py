@@ -54,6 +54,16 @@ class NegativeBinomial(Family):
         factor = dispersion * jax.random.gamma(for_rate, 1 / dispersion, eta.shape, eta.dtype)
         return jax.random.poisson(for_count, jnp.minimum(factor * guarded_exp(eta), 1e9))
 
+    def sample_edge(self, key: Array, eta: Array, dyad: Dyad) -> Array:
+        """The first event of a Poisson process with a gamma rate, and then the rest given that."""
+        for_first, for_rate, for_rest = jax.random.split(key, 3)
+        mean, size = guarded_exp(eta), 1 / dyad.value("dispersion")
+        chance = -jnp.expm1(-size * jnp.log1p(mean / size))
+        share = chance * jax.random.uniform(for_first, eta.shape, eta.dtype)
+        spent = size * jnp.expm1(-jnp.log1p(-share) / size)
+        factor = jax.random.gamma(for_rate, size + 1, eta.shape, eta.dtype) / (size + spent)
+        return 1 + jax.random.poisson(for_rest, jnp.clip(factor * (mean - spent), 0, 1e9))
+
     def responses(self, net: Network) -> np.ndarray:
         return counts(net, "negative binomial")
 

@@ -72,6 +72,16 @@ class Ordinal(Family):
         levels, cuts = _levels_and_cuts(dyad)
         return levels[((eta + logistic_noise(key, eta))[None] > _along(cuts, eta)).sum(axis=0)]
 
+    def sample_edge(self, key: Array, eta: Array, dyad: Dyad) -> Array:
+        """For a lowest level of 0, which is when the family fades."""
+        levels, cuts = _levels_and_cuts(dyad)
+        log_share = -jax.random.exponential(key, eta.shape, eta.dtype) - softplus(-eta)
+        beyond = log_share[None] < -softplus(_along(cuts[1:], eta) - eta[None])
+        return levels[1 + beyond.sum(axis=0)]
+
+    def fades_in(self, net: Network) -> bool:
+        return self.has_edge_sampler and _tally(net)[0][0] == 0
+
     def start_alpha(self, squares: np.ndarray, net: Network) -> float:
         levels, shares = _tally(net)
         return alpha_for_share(squares, shares[_fixed_cut(levels) + 1 :].sum())

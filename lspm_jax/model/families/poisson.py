@@ -40,5 +40,12 @@ class Poisson(Family):
     def sample(self, key: Array, eta: Array, dyad: Dyad) -> Array:
         return jax.random.poisson(key, jnp.minimum(guarded_exp(eta), 1e9))
 
+    def sample_edge(self, key: Array, eta: Array, dyad: Dyad) -> Array:
+        """The first event of a Poisson process, and then those in the time that is left."""
+        for_first, for_rest = jax.random.split(key)
+        rate = jnp.minimum(guarded_exp(eta), 1e9)
+        spent = -jnp.log1p(jax.random.uniform(for_first, eta.shape, eta.dtype) * jnp.expm1(-rate))
+        return 1 + jax.random.poisson(for_rest, jnp.maximum(rate - spent, 0))
+
     def responses(self, net: Network) -> np.ndarray:
         return counts(net, "Poisson")

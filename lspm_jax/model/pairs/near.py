@@ -6,8 +6,8 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
+from lspm_jax.model.pairs.boxes import LEAF, children, levels_of, squared_gaps, tree_order
 from lspm_jax.model.pairs.passes import ACCELERATOR_PAIRS, Batch, on_cpu, stack_batches
 from lspm_jax.model.pairs.tiles import Shape, Tiles, cut_blocks
 from lspm_jax.model.params import Params
@@ -21,7 +21,7 @@ WIDEST = 2.0
 """The largest variance of a position. An isolate's would grow past the pairs that are listed, where
 nothing pushes back, and then reach across the whole map."""
 
-TILE = 16
+TILE = LEAF
 
 
 @jax.tree_util.register_dataclass
@@ -54,7 +54,7 @@ class NearTiles(Tiles):
         )
 
     def follow(self, params: Params, net: Network, terms: tuple[Any, ...]) -> Self:
-        blocks, filled, source, target = near_blocks(params, net, terms, CUT_OFF)
+        blocks, filled, source, target = near_blocks(params, net, terms)
         if self.shape.ordered:
             apart = source != target
             source, target = np.r_[source, target[apart]], np.r_[target, source[apart]]
@@ -80,7 +80,7 @@ def heights(params: Params, net: Network, terms: tuple[Term, ...]) -> np.ndarray
 
 
 def near_blocks(
-    params: Params, net: Network, terms: tuple[Term, ...], cut_off: float
+    params: Params, net: Network, terms: tuple[Term, ...]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Blocks, which of their slots are filled, and the pairs of blocks that are near."""
     if (height := heights(params, net, terms)) is None:
@@ -93,12 +93,12 @@ def near_blocks(
     variance = np.asarray(params.node_variances)[: net.n_nodes, kept].max(axis=1)
     sides = np.split(np.arange(net.n_nodes), [net.n_rows] if net.n_rows else [])
     order = np.concatenate(
-        [_tree_order(positions, part) for side in sides for part in _by_width(variance, side)]
+        [tree_order(positions, part) for side in sides for part in _by_width(variance, side)]
     )
     blocks, filled, first_column = cut_blocks(order, net, TILE)
 
     low, high = positions[blocks].min(axis=1), positions[blocks].max(axis=1)
-    height = np.maximum(height[blocks].max(axis=1) + cut_off / 2, 0)
+    height = np.maximum(height[blocks].max(axis=1) + CUT_OFF / 2, 0)
     widening = 0.5 + 2 * variance[blocks].max(axis=1)
     source, target = _boxes_in_reach(low, high, height, widening)
     wanted = (source < first_column) & (target >= first_column) if net.bipartite else slice(None)
@@ -112,25 +112,6 @@ def _by_width(variance: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
     return np.split(nodes, np.unique(ends))
 
 
-def _tree_order(positions: Float[np.ndarray, "n p"], nodes: np.ndarray) -> np.ndarray:
-    """`nodes` in the order of a k-d tree whose leaves, all but the last, are full blocks.
-
-    SciPy's tree splits at medians, which would leave tiles up to three quarters empty.
-    """
-    order, coordinates = nodes.copy(), np.ascontiguousarray(positions[nodes].T)
-    pending = [(0, len(order))]
-    while pending:
-        first, last = pending.pop()
-        if last - first > TILE:
-            # A power of two of blocks goes left, so that subtrees are aligned runs of blocks.
-            half = TILE * 2 ** (((last - first - 1) // TILE).bit_length() - 1)
-            part = coordinates[:, first:last]
-            split = np.argpartition(part[np.ptp(part, axis=1).argmax()], half)
-            coordinates[:, first:last], order[first:last] = part[:, split], order[first:last][split]
-            pending += [(first, first + half), (first + half, last)]
-    return order
-
-
 def _boxes_in_reach(
     low: np.ndarray, high: np.ndarray, height: np.ndarray, widening: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -139,18 +120,14 @@ def _boxes_in_reach(
     Neighbours in the list are near in space, so merging them two by two gives a tree of boxes.
     Descend it from the root, keeping at each level only the pairs that pass the same test.
     """
-    levels: list[tuple[np.ndarray, ...]] = [(low, high, height, widening)]
-    while len(levels[-1][0]) > 1:
-        starts = np.arange(0, len(levels[-1][0]), 2)
-        merges = (np.minimum, np.maximum, np.maximum, np.maximum)
-        levels.append(tuple(m.reduceat(x, starts) for m, x in zip(merges, levels[-1], strict=True)))
+    merges = (np.minimum, np.maximum, np.maximum, np.maximum)
+    levels = levels_of((low, high, height, widening), merges)
     a = b = np.zeros(1, np.int32)
     for low, high, height, widening in reversed(levels[:-1]):
-        a = (2 * a[:, None] + np.array([0, 0, 1, 1], np.int32)).ravel()
-        b = (2 * b[:, None] + np.array([0, 1, 0, 1], np.int32)).ravel()
-        exists = (a <= b) & (b < len(low))
-        a, b = a[exists], b[exists]
-        gap = np.maximum(0, np.maximum(low[a] - high[b], low[b] - high[a]))
-        near = (gap**2).sum(axis=1) <= (height[a] + height[b]) * (widening[a] + widening[b])
+        a, b = children(a, b, len(low))
+        a, b = a[a <= b], b[a <= b]
+        near = squared_gaps(low, high, a, b) <= (height[a] + height[b]) * (
+            widening[a] + widening[b]
+        )
         a, b = a[near], b[near]
     return a, b

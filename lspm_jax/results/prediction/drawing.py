@@ -5,21 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from lspm_jax.model.pairs.near import heights, near_blocks
+from lspm_jax.model.pairs.near import heights
 from lspm_jax.model.params import Params
 from lspm_jax.network import Network
-from lspm_jax.results.dyads import Evaluator, all_dyads
+from lspm_jax.results.dyads import Evaluator, Quantity, all_dyads
+from lspm_jax.results.prediction.proposals import Rates, picked
 
 _ALL_PAIRS = 3000  # nodes
-_CUT_OFF = 18.0  # a pair with η below −18 is skipped; it has one edge in 65 million
-_TILES_AT_ONCE = 16_384
+
+_CUT_OFF = 18.0
+"""A family without `sample_edge` cannot make up for the chance that a dyad is not picked. So the
+rates are raised until only dyads with η below about −18 are missed: one edge in 65 million."""
 
 
 def draw_network(evaluator: Evaluator, point: Params, rng: np.random.Generator) -> Network:
     """A network on the evaluator's nodes. Every dyad of it is observed."""
     edges, weights = [np.empty((0, 2), np.int32)], [np.empty(0)]
-    for first, second in _candidates(evaluator, point):
-        y = evaluator("sample", point, first, second, rng=rng)
+    for first, second, y in _responses(evaluator, point, rng):
         edges.append(np.column_stack([first[y != 0], second[y != 0]]).astype(np.int32))
         weights.append(y[y != 0])
     drawn = np.concatenate(edges)
@@ -33,25 +35,22 @@ def draw_network(evaluator: Evaluator, point: Params, rng: np.random.Generator) 
     )
 
 
-def _candidates(evaluator: Evaluator, point: Params) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The dyads that have any chance of an edge. In a large map those are the near ones."""
-    net = evaluator.net
+def _responses(
+    evaluator: Evaluator, point: Params, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Dyads and their y. Those that are left out have none."""
+    net, family = evaluator.net, evaluator.family
     height = heights(point, net, evaluator.terms)
-    if net.n_nodes <= _ALL_PAIRS or height is None or not evaluator.family.fades_with_distance:
-        yield from all_dyads(net)
+    if net.n_nodes <= _ALL_PAIRS or height is None or not family.fades_in(evaluator.basis):
+        for first, second in all_dyads(net):
+            yield first, second, evaluator("sample", point, first, second, rng=rng)
         return
-    blocks, filled, sources, targets = near_blocks(point, net, evaluator.terms, _CUT_OFF)
-    positions = np.moveaxis(np.asarray(point.z_mean, np.float32)[blocks], 2, 0)
-    reach = np.where(filled, height[blocks] + _CUT_OFF / 2, -np.inf).astype(np.float32)
-    for at in range(0, len(sources), _TILES_AT_ONCE):
-        a, b = sources[at : at + _TILES_AT_ONCE], targets[at : at + _TILES_AT_ONCE]
-        slack = reach[a][:, :, None] + reach[b][:, None, :]
-        for axis in positions:
-            slack -= np.square(axis[a][:, :, None] - axis[b][:, None, :])
-        near = slack > 0
-        near[a == b] &= ~np.tri(blocks.shape[1], dtype=bool)
-        tile, row, column = np.nonzero(near)
-        i, j = blocks[a[tile], row], blocks[b[tile], column]
-        yield np.minimum(i, j), np.maximum(i, j)
-        if net.directed:
-            yield np.maximum(i, j), np.minimum(i, j)
+    thins = family.binary or family.has_edge_sampler
+    rates = Rates(np.asarray(point.z_mean, float), height + (0 if thins else _CUT_OFF / 2))
+    first, second = map(np.concatenate, zip(*picked(rates, net, rng), strict=True))
+    if thins:
+        wanted = evaluator("edge_chance", point, first, second) / rates.chance(first, second)
+        linked = rng.random(len(first)) < wanted
+        first, second = first[linked], second[linked]
+    quantity: Quantity = "sample_edge" if thins else "sample"
+    yield first, second, evaluator(quantity, point, first, second, rng=rng)
