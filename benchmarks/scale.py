@@ -16,7 +16,7 @@ from benchmarks.common import in_new_process, machine, parser, peak_gb, real_net
 def spatial(n: int) -> dict[str, Any]:
     """Two dimensions, α = 1, and the spread that gives a mean degree of 20."""
     net, truth = lspm.simulate(n, (80 / (n * np.log1p(np.e)), 1.0), 1.0, directed=False)
-    fit, seconds, _ = timed(lambda: lspm.fit(net, progress=True))
+    fit, seconds, cpu = timed(lambda: lspm.fit(net, progress=True))
     component = connected_components(net.adjacency())[1]
     giant = component == np.bincount(component).argmax()
     correlation = lspm.procrustes_correlation(fit.positions[giant], truth.positions[giant])
@@ -24,7 +24,7 @@ def spatial(n: int) -> dict[str, Any]:
         "nodes": f"{n:,}",
         "Procrustes": f"{correlation:.4f}",
         "α": fit.alpha,
-        **cost(fit, seconds),
+        **cost(fit, seconds, cpu),
     }
 
 
@@ -38,7 +38,7 @@ def links(data: Path, name: str) -> dict[str, Any]:
     outcomes = np.arange(len(pairs)) < removed.sum()
     rest = replace(net, edges=net.edges[~removed], weights=np.ones((~removed).sum()))
 
-    fit, seconds, _ = timed(lambda: lspm.fit(rest, lspm.Model(node_effects=True), progress=True))
+    fit, seconds, cpu = timed(lambda: lspm.fit(rest, lspm.Model(node_effects=True), progress=True))
     scores = fit.predict(*([net.labels[i] for i in end] for end in pairs.T))
     graph = rest.adjacency()
     allocation = graph[pairs[:, 0]].multiply(graph[pairs[:, 1]]) @ (
@@ -48,13 +48,13 @@ def links(data: Path, name: str) -> dict[str, Any]:
         "network": name,
         "AUROC": f"{lspm.auroc(outcomes, scores):.4f}",
         "resource allocation": f"{lspm.auroc(outcomes, allocation):.4f}",
-        **cost(fit, seconds),
+        **cost(fit, seconds, cpu),
     }
 
 
-def cost(fit: lspm.Fit, seconds: float) -> dict[str, Any]:
+def cost(fit: lspm.Fit, seconds: float, cpu: float) -> dict[str, Any]:
     found = {"n_dims": fit.n_dims, "pairs": fit.pairs, "converged": fit.converged}
-    return {**found, "seconds": seconds, "peak GB": peak_gb()}
+    return {**found, "seconds": seconds, "cores busy": cpu / seconds, "peak GB": peak_gb()}
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from lspm_jax.model.data import Layer
 from lspm_jax.model.elbo import log_likelihood
 from lspm_jax.model.families import poisson
 from lspm_jax.model.pairs.lists import list_dyads
-from lspm_jax.model.pairs.tiles import Tiles
+from lspm_jax.model.pairs.tiles import Tiles, with_responses
 
 Rows = list[dict[str, Any]]
 
@@ -25,8 +25,22 @@ def row(what: str, seconds: float, ratio: str) -> dict[str, Any]:
 
 
 def pair_sum(_: Path | None) -> Rows:
-    """The log-likelihood's value and gradient for ten restarts, run as `fit` runs it."""
-    net, hardware = lspm.simulate(1024)[0], devices.Hardware()
+    """With the edges in the tiles and in a list. `fit` makes a list of the sparse ones alone."""
+    dense, sparse = lspm.simulate(1024)[0], lspm.simulate(2048, (0.015, 1), 1, directed=False)[0]
+    naive = median_time(naive_step(dense)).wall
+    (tiles, listed), (sparse_tiles, sparse_listed) = map(_in_tiles_and_listed, (dense, sparse))
+    one_in = f"one dyad in {1 / sparse.density:.0f}"
+    return [
+        row("naive step, n = 1,024", naive, "1"),
+        row("our sum over pairs and edges", tiles, f"{naive / tiles:.1f} times as fast"),
+        row("the same with the edges in a list", listed, f"{naive / listed:.1f} times as fast"),
+        row(f"a list of {one_in}", sparse_listed, f"{sparse_listed / sparse_tiles:.2f} of tiles"),
+    ]
+
+
+def _in_tiles_and_listed(net: lspm.Network) -> list[float]:
+    """Seconds for the log-likelihood's value and gradient in ten restarts, run as `fit` runs it."""
+    hardware, prepared = devices.Hardware(), lspm.prepare(net)
     starts, width = lspm.start(net, restarts=10), hardware.width(10)
     batches = [
         jax.tree.map(lambda x, at=at: x[at : at + width], starts) for at in range(0, 10, width)
@@ -34,22 +48,17 @@ def pair_sum(_: Path | None) -> Rows:
     step = jax.jit(
         jax.vmap(jax.value_and_grad(lambda *x: log_likelihood(*x, lspm.Model())), (0, None))
     )
-    naive = median_time(naive_step(net)).wall
-    rows = [row("naive step, n = 1,024", naive, "1")]
-    carried = lspm.prepare(net)
-    tiles = Tiles.cover(net, 1024, carried.pairs.shape._replace(weight=2.0))
-    layer = Layer(tiles, list_dyads(net.edges, net.weights), None, carried.constant)
-    listed = jax.device_put(replace(carried, layers=(layer,)))
-    for what, data in (
-        ("our sum over pairs and edges", carried),
-        ("the same with the edges in a list", listed),
-    ):
+
+    def seconds(layer: Layer) -> float:
+        data = jax.device_put(replace(prepared, layers=(layer,)))
         compiled = programs.compile_tuned(step.lower(batches[0], data), hardware.devices[0], data)
-        ours = median_time(
-            lambda f=compiled, data=data: hardware.map(lambda x: f(x, data), batches), 15
-        )
-        rows.append(row(what, ours.wall, f"{naive / ours.wall:.1f} times as fast"))
-    return rows
+        return median_time(lambda: hardware.map(lambda x: compiled(x, data), batches), 15).wall
+
+    tiles = Tiles.cover(net, net.n_nodes, prepared.pairs.shape._replace(weight=1.0 + net.directed))
+    return [
+        seconds(Layer(with_responses(tiles, net, net.weights), None, None, prepared.constant)),
+        seconds(Layer(tiles, list_dyads(net.edges, net.weights), None, prepared.constant)),
+    ]
 
 
 def whole_fit(_: Path | None) -> Rows:

@@ -182,6 +182,16 @@ def test_sampled_pairs_stop_by_a_rule_and_grow_past_ten_dimensions():
         assert not lspm.fit(net, pairs="sampled", max_steps=100).converged
 
 
+@pytest.mark.slow
+def test_sampled_pairs_find_the_dimension_and_alpha_of_a_small_world():
+    model = lspm.Model(node_effects=True)
+    net, truth = lspm.simulate(4000, (0.3, 1.1, 1.1), -1.0, model=model)
+    fit = lspm.fit(net, model)
+    assert (fit.pairs, fit.n_dims, fit.converged) == ("sampled", 3, True)
+    assert fit.alpha == pytest.approx(truth.alpha, abs=0.15)
+    assert lspm.procrustes_correlation(fit.positions, truth.positions) > 0.98
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_weighed_zeros_leave_the_edges_their_whole_term(kind):
     net = spatial(400, **kind)[0]

@@ -105,6 +105,13 @@ def effective_part(params: Params, problem: Problem) -> Params:
     return select(params, np.flatnonzero(keep), problem.data.layout)._replace(alpha_mean=alpha)
 
 
+def masked(params: Params, count: int, problem: Problem) -> Params:
+    """With a mask that keeps `count` dimensions, and the effective ones before any other."""
+    order = np.argsort(~problem.effective(params), kind="stable")
+    params, kept = select(params, order, problem.data.layout), np.arange(len(order)) < count
+    return params._replace(kept=kept, alpha_mean=_alpha_without(~kept, params, problem))
+
+
 def _alpha_without(dims: np.ndarray, params: Params, problem: Problem) -> np.ndarray:
     """α less the expected squared length of the average edge in these dimensions."""
     lost = []
@@ -127,10 +134,5 @@ def beats_no_positions(problem: Problem, best: Params, climb: Climb) -> bool:
         return True
     if not problem.data.pairs.complete:  # an estimated ELBO could not tell
         return bool(effective.any())
-    order = np.argsort(~effective, kind="stable")
-    best = select(problem.unpadded(best), order, problem.data.layout)
-    masks = [np.arange(len(order)) < count for count in (1, 0)]
-    runs = climb(
-        [best._replace(kept=x, alpha_mean=_alpha_without(~x, best, problem)) for x in masks]
-    )
+    runs = climb([masked(problem.unpadded(best), count, problem) for count in (1, 0)])
     return runs[0].elbo > runs[1].elbo if len(runs) == 2 else bool(effective.any())

@@ -163,12 +163,23 @@ def _first_dims(problem: Problem, stage: Stage, *, full: bool) -> int:
 def _finished(problem: Problem, runtime: Runtime, runs: list[Run], stage: Stage) -> list[Run]:
     """The runs at rest, with their dimensions in order, and measured there."""
     runs = standing(runs)
+    if stage.sampled and runs and problem.model.prior.shrinks:
+        runs = _without_dead_dimensions(runs, problem)
     if stage.noisy and runs:
         runs = settled(runs, stage, problem, runtime)
     with runtime.interruptible():
         ordered = [replace(run, params=_sorted(run, problem, stage)) for run in runs]
         runs = measured(ordered, stage, problem, runtime.hardware) if runs else runs
     return runs
+
+
+def _without_dead_dimensions(runs: list[Run], problem: Problem) -> list[Run]:
+    """Among the noise of sampled pairs their variance is slow to fade, and α makes up for it."""
+    count = max(1, *(problem.effective(run.params).sum() for run in runs))
+    return [
+        replace(run, params=problem.padded(dimensions.masked(run.params, count, problem)))
+        for run in runs
+    ]
 
 
 def _sorted(run: Run, problem: Problem, stage: Stage) -> Params:
