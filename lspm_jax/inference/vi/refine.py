@@ -34,7 +34,7 @@ class Refined(NamedTuple):
 
 def refinement_stage(problem: Problem, hardware: Hardware) -> Stage:
     stage = stage_for(problem, "refinement", refinement_bound(problem), searching=False)
-    turns = tuning.SEARCH_TURNS if stage.sampled else tuning.REFINEMENT_TURNS * stage.complete
+    turns = tuning.REFINEMENT_TURNS * stage.complete
     return stage._replace(width=hardware.width(_count(problem)), turns=turns)
 
 
@@ -59,9 +59,12 @@ def refine(problem: Problem, runtime: Runtime, searched: list[Run]) -> Refined:
     def to_the_end(starts: list[Params]) -> list[Run]:
         return _finished(problem, runtime, climb_from(starts, growing=False), stage)
 
-    runs = standing(climb_from(_starts(problem, searched, stage)))
-    if runs and not data.pairs.local:
-        runs = dimensions.grow(problem, runtime, runs, climb_from, tuning.FIRST_DIMS)
+    if best_of(searched).params.shares_variance:
+        runs = standing(climb_from(_starts(problem, searched, stage)))
+        if runs and not data.pairs.local:
+            runs = dimensions.grow(problem, runtime, runs, climb_from, tuning.FIRST_DIMS)
+    else:  # the search has climbed this very ELBO
+        runs = standing(searched)
     tried, decided = _finished(problem, runtime, runs, stage), {}
     if tried and problem.model.prior.decides:
         data = best_of(tried).data
@@ -141,7 +144,7 @@ def _starts(problem: Problem, searched: list[Run], stage: Stage) -> list[Params]
     """The search's bound lets dimensions die that the true ELBO keeps, so seed them again."""
     finished = sorted(standing(searched), key=lambda run: -run.elbo)[: _count(problem)]
     starts = [problem.unpadded(run.params) for run in finished]
-    if not (problem.model.prior.shrinks and starts[0].shares_variance):
+    if not problem.model.prior.shrinks:
         return starts
     if problem.data.pairs.local:  # there each dimension is dear
         return [dimensions.effective_part(params, problem) for params in starts]

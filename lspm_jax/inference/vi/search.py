@@ -1,4 +1,4 @@
-"""The search: restarts under `vmap`, with one variance for all nodes."""
+"""The search: restarts under `vmap`, on a bound with one variance for all nodes, or on draws."""
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi import dimensions
 from lspm_jax.inference.vi.climb import climb, settled
 from lspm_jax.inference.vi.coordinates import by_degree
-from lspm_jax.inference.vi.rounds import LONGEST
 from lspm_jax.inference.vi.runs import Run, best_of
 from lspm_jax.inference.vi.stages import Stage, refinement_bound, stage_for, survivors
-from lspm_jax.model.dyad import Bound
 from lspm_jax.model.layout import of_positions
 from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.stacking.paths import PULL
@@ -30,14 +28,14 @@ def search(problem: Problem, runtime: Runtime, runs: list[Run] | None = None) ->
 
     def climb_wider(points: list[Params]) -> list[Run]:
         stage = search_stage(problem, runtime.hardware, points[0].z_mean.shape[1], len(points))
-        return climb([(problem.padded(x), data) for x in points], stage, problem, runtime)
+        return climb([(_prepared(x, problem), data) for x in points], stage, problem, runtime)
 
     if pairs.local:  # each dimension makes the near pairs harder to find
         return dimensions.grow(problem, runtime, runs, climb_wider, 1)
-    if problem.options.refine:
+    if problem.options.refine and pairs.complete:
         return runs
     runs = dimensions.grow(problem, runtime, runs, climb_wider, tuning.FIRST_DIMS)
-    if pairs.stochastic:
+    if pairs.stochastic and not problem.options.refine:
         stage = search_stage(problem, runtime.hardware, best_of(runs).params.z_mean.shape[1], 1)
         return settled(runs, stage, problem, runtime)
     return runs
@@ -65,12 +63,10 @@ def first_dims(problem: Problem) -> int:
 
 
 def search_stage(problem: Problem, hardware: Hardware, n_dims: int, runs: int) -> Stage:
-    bound: Bound = "tilted" if problem.model.bound == "tilted" else "jensen"
-    if _only_picks(problem):
-        bound = refinement_bound(problem)
+    bound = refinement_bound(problem)
+    if bound == "draws" and not _on_draws(problem):
+        bound = "jensen"
     stage = stage_for(problem, f"search in {n_dims} dimensions", bound, searching=True)
-    if _only_picks(problem):
-        stage = stage._replace(max_steps=min(stage.max_steps, tuning.SURVIVAL_ROUNDS * LONGEST))
     return stage._replace(width=hardware.width(runs), turns=tuning.SEARCH_TURNS)
 
 
@@ -95,11 +91,10 @@ def notes(problem: Problem, hardware: Hardware) -> list[str]:
 
 def starts(problem: Problem, n_dims: int, count: int, *, varied: bool = False) -> list[Params]:
     """Noisy copies of the scaling, and some of the spectral embedding."""
-    net, rng = problem.net, problem.rng()
-    pairs = problem.data.pairs
+    net, pairs, rng = problem.net, problem.data.pairs, problem.rng()
     scaled = problem.scaling.positions[:, :n_dims]
     scaled = np.pad(scaled, [(0, 0), (0, n_dims - scaled.shape[1])])
-    length = tuning.EDGE_LENGTH_BY_DIM * n_dims if _only_picks(problem) else tuning.EDGE_LENGTH
+    length = tuning.EDGE_LENGTH_BY_DIM * n_dims if _on_draws(problem) else tuning.EDGE_LENGTH
     scaled = start.fit_to_edges(scaled, net, length)
     if pairs.local:
         clouds = [scaled + tuning.LOCAL_START_NOISE * rng.normal(size=scaled.shape)]
@@ -130,7 +125,11 @@ def _first_starts(problem: Problem) -> list[Params]:
     all_mixed = problem.options.refine and survivors(problem) >= count
     varied = all_mixed and problem.data.pairs.complete
     points = starts(problem, first_dims(problem), count, varied=varied)
-    return [ready_to_climb(x, problem) for x in points] if _only_picks(problem) else points
+    return [_prepared(params, problem) for params in points]
+
+
+def _prepared(params: Params, problem: Problem) -> Params:
+    return ready_to_climb(params, problem) if _on_draws(problem) else problem.padded(params)
 
 
 def _count(problem: Problem) -> int:
@@ -141,8 +140,8 @@ def _count(problem: Problem) -> int:
     return min(asked, 2)
 
 
-def _only_picks(problem: Problem) -> bool:
-    """Whether the search is just the refinement's first stretch, which picks among the starts.
+def _on_draws(problem: Problem) -> bool:
+    """Whether the search has refinement's draws or bound, and its variance for each node.
 
     Sampled pairs are too noisy for L-BFGS, and without that Jensen's bound has nothing to offer.
     """
