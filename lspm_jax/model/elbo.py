@@ -144,9 +144,8 @@ def _edge_gain(family: Family, listed: Listed, count: Array, dyad: Dyad) -> Arra
     y, in_tiles = listed
     if in_tiles is None and family.linear:
         return count * y * dyad.mean
-    return count * expected_log_prob(family, y, dyad) - _unobserved_term(
-        family, listed, count, dyad
-    )
+    of_y = count * expected_log_prob(family, y, dyad)
+    return of_y - _unobserved_term(family, listed, count, dyad)
 
 
 def _unobserved_term(family: Family, listed: Listed, count: Array, dyad: Dyad) -> Array:

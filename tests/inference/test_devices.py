@@ -23,7 +23,7 @@ from lspm_jax.inference.runtime import programs
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi import climb, refine, search
-from lspm_jax.inference.vi.optimizers import PATIENT_MOMENTUM
+from lspm_jax.inference.vi.moves.optimizers import PATIENT_MOMENTUM
 from lspm_jax.inference.vi.rounds import Round
 from lspm_jax.inference.vi.stages import Stage
 from lspm_jax.inference.vi.variational import data_for

@@ -72,6 +72,13 @@ def test_the_sampled_elbo_and_its_gradient_are_exact_over_a_cycle(kind, family):
     np.testing.assert_allclose(gradient.z_mean, exact_gradient.z_mean, rtol=1e-3, atol=0.01)
 
 
+def test_the_totals_of_sampled_pairs_are_those_of_all():
+    model = lspm.Model("poisson", node_effects=True)
+    net = with_hubs(300, model)
+    sampled, exact = build_data(net, model, SampledTiles), lspm.prepare(net, model)
+    np.testing.assert_allclose(lspm.pair_totals(sampled, 300), lspm.pair_totals(exact, 300))
+
+
 def test_an_edge_is_taken_out_of_the_very_sample_that_has_it():
     net = with_hubs(1400, lspm.Model(node_effects=True), directed=False)
     data = build_data(net, MODEL, SampledTiles).redraw(0, 5)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.inference.vi.coordinates import Coordinates, posterior_units
+from lspm_jax.inference.vi.moves.coordinates import Coordinates, posterior_units
 from lspm_jax.model.elbo import conform, log_likelihood
 from lspm_jax.model.priors.gamma_process import moments_of
 from lspm_jax.model.stacking import paths, times

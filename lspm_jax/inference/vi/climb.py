@@ -12,7 +12,7 @@ from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.devices import Hardware, Job
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi.axes import realigned
-from lspm_jax.inference.vi.coordinates import flat, unconstrained
+from lspm_jax.inference.vi.moves.coordinates import flat, unconstrained
 from lspm_jax.inference.vi.rounds import LONGEST, Entry, Outcome, Round, RoundPlan
 from lspm_jax.inference.vi.runs import Run, Status, as_arrays, continued, restored, standing
 from lspm_jax.inference.vi.shares import round_in_shares

@@ -13,7 +13,7 @@ from lspm_jax.inference import tuning
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.scalars import Scalars
 from lspm_jax.inference.vi.climb import probe
-from lspm_jax.inference.vi.coordinates import Coordinates, Free, flat, posterior_units, shifts
+from lspm_jax.inference.vi.moves.coordinates import Coordinates, Free, flat, posterior_units, shifts
 from lspm_jax.inference.vi.runs import Run
 from lspm_jax.inference.vi.stages import Stage
 from lspm_jax.model.layout import all_slots, centre_of, of_positions

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from lspm_jax.inference import tuning
-from lspm_jax.inference.vi.coordinates import Coordinates
-from lspm_jax.inference.vi.optimizers import Optimizer, optimizer_for
+from lspm_jax.inference.vi.moves.coordinates import Coordinates
+from lspm_jax.inference.vi.moves.optimizers import Optimizer, optimizer_for
 from lspm_jax.inference.vi.step import State, StepInfo, state_at, step
 from lspm_jax.model.data import Data
 from lspm_jax.model.model import Model

@@ -8,7 +8,7 @@ from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi import dimensions
 from lspm_jax.inference.vi.climb import climb, settled
-from lspm_jax.inference.vi.coordinates import by_degree
+from lspm_jax.inference.vi.moves.coordinates import by_degree
 from lspm_jax.inference.vi.runs import Run, best_of
 from lspm_jax.inference.vi.stages import Stage, refinement_bound, stage_for, survivors
 from lspm_jax.model.layout import of_positions

@@ -16,7 +16,7 @@ from jax import Array
 from lspm_jax.inference import tuning
 from lspm_jax.inference.runtime.devices import Hardware, Job
 from lspm_jax.inference.vi import rounds
-from lspm_jax.inference.vi.optimizers import Optimizer
+from lspm_jax.inference.vi.moves.optimizers import Optimizer
 from lspm_jax.inference.vi.rounds import Entry, Loop, Outcome, RoundPlan
 from lspm_jax.inference.vi.step import judged, proposed
 from lspm_jax.model.data import Data

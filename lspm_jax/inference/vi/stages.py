@@ -7,7 +7,7 @@ import numpy as np
 
 from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.vi.optimizers import PATIENT_MOMENTUM, Optimizer
+from lspm_jax.inference.vi.moves.optimizers import PATIENT_MOMENTUM, Optimizer
 from lspm_jax.inference.vi.rounds import LONGEST
 from lspm_jax.model.dyad import Bound
 from lspm_jax.model.model import Model

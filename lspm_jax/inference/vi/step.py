@@ -9,13 +9,13 @@ import optax
 from jax import Array
 
 from lspm_jax.inference import tuning
-from lspm_jax.inference.vi.coordinates import (
+from lspm_jax.inference.vi.moves.coordinates import (
     Coordinates,
     natural_units,
     noise_units,
     posterior_units,
 )
-from lspm_jax.inference.vi.optimizers import (
+from lspm_jax.inference.vi.moves.optimizers import (
     PATIENT_MOMENTUM,
     QUASI_NEWTON,
     Optimizer,

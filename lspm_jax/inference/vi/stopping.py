@@ -11,7 +11,7 @@ import numpy as np
 from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.progress import Progress
-from lspm_jax.inference.vi.coordinates import posterior_units, redundant
+from lspm_jax.inference.vi.moves.coordinates import posterior_units, redundant
 from lspm_jax.inference.vi.rounds import Outcome
 from lspm_jax.inference.vi.runs import Run, Status, best_of, standing
 from lspm_jax.inference.vi.stages import Stage

@@ -1,5 +1,9 @@
 """The gradient of the Jensen ELBO, derived by hand. The fit itself uses autodiff alone."""
 
+from collections.abc import Iterator
+from operator import itemgetter
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +14,9 @@ from lspm_jax.model.data import Data
 from lspm_jax.model.families.bernoulli import Bernoulli
 from lspm_jax.model.model import Model
 from lspm_jax.model.pairs.lists import DyadList
+from lspm_jax.model.pairs.passes import Batch
+from lspm_jax.model.pairs.sampled import SampledTiles
+from lspm_jax.model.pairs.tiles import Tiles
 from lspm_jax.model.params import Params
 from lspm_jax.model.priors.normal import NormalPrior
 from lspm_jax.model.priors.shrinkage import ShrinkagePrior
@@ -62,16 +69,22 @@ def hand_derived_gradients(params: Params, data: Data, model: Model) -> dict[str
 def pair_totals(data: Data, n: int) -> tuple[Float[np.ndarray, "n n"], Float[np.ndarray, "n n"]]:
     """For each pair, the sum of its responses and how many were observed. Both are symmetric."""
     y, observed = np.zeros((2, len(data.real), len(data.real)))
-    for pairs in (data.pairs, data.edges, data.missing):
-        for k in range(0 if pairs is None else len(pairs.batches.source)):
-            assert pairs is not None
-            batch = jax.tree.map(lambda column, k=k: column[k], pairs.batches)
-            cells, count = (
-                tuple(map(np.asarray, pairs.nodes_of(batch))),
-                np.asarray(pairs.count(batch)),
-            )
-            if batch.y is not None:
-                np.add.at(y, cells, np.asarray(batch.y))
-            if pairs is not data.edges:
-                np.add.at(observed, cells, -count if isinstance(pairs, DyadList) else count)
-    return (y + y.T)[:n, :n], (observed + observed.T)[:n, :n]
+    turns = data.pairs.turns if isinstance(data.pairs, SampledTiles) else 1
+    for tiles in map(data.pairs.redraw, range(turns)):
+        for cells, count, batch in _passes(tiles):
+            np.add.at(observed, cells, count)
+            np.add.at(y, cells, 0 if batch.y is None else np.asarray(batch.y))
+        for cells, count, batch in _passes(data.edges and tiles.read_list(data.edges)):
+            np.add.at(y, cells, count * np.asarray(batch.y.y))
+        for cells, count, _ in _passes(data.missing and tiles.read_list(data.missing)):
+            np.add.at(observed, cells, -count)
+    return (y + y.T)[:n, :n] / turns, (observed + observed.T)[:n, :n] / turns
+
+
+def _passes(pairs: Tiles | DyadList | None) -> Iterator[tuple[Any, np.ndarray, Batch]]:
+    """The nodes of each pass's dyads, how many times those count, and the pass itself."""
+    if pairs is not None:
+        for k in range(len(pairs.batches.source)):
+            batch = jax.tree.map(itemgetter(k), pairs.batches)
+            cells = tuple(map(np.asarray, pairs.nodes_of(batch)))
+            yield cells, np.asarray(pairs.count(batch)), batch

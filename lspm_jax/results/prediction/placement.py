@@ -15,7 +15,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from lspm_jax.inference.start import as_floats
-from lspm_jax.inference.vi.coordinates import free_slots
+from lspm_jax.inference.vi.moves.coordinates import free_slots
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.elbo import elbo, update
 from lspm_jax.model.layout import map_nodes

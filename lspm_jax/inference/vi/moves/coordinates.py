@@ -8,7 +8,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
 from lspm_jax.inference import tuning
-from lspm_jax.inference.vi.bends import Bends, softest
+from lspm_jax.inference.vi.moves.bends import Bends, softest
 from lspm_jax.model.data import Data
 from lspm_jax.model.layout import Layout, Slot, all_slots, of_positions, widening_of
 from lspm_jax.model.numerics import library_of

@@ -1,0 +1,1 @@
+"""How a step moves: the optimisers, and the coordinates that they work in."""
