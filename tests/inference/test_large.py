@@ -196,7 +196,8 @@ def test_sampled_pairs_find_the_dimension_and_alpha_of_a_small_world():
     fit = lspm.fit(net, model)
     assert (fit.pairs, fit.n_dims, fit.converged) == ("sampled", 3, True)
     assert fit.alpha == pytest.approx(truth.alpha, abs=0.15)
-    assert lspm.procrustes_correlation(fit.positions, truth.positions) > 0.98
+    linked = np.unique(net.edges)  # no fit can place an isolate
+    assert lspm.procrustes_correlation(fit.positions[linked], truth.positions[linked]) > 0.99
 
 
 @pytest.mark.parametrize("kind", KINDS)
