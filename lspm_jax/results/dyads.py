@@ -69,9 +69,7 @@ def _evaluate(quantity: Quantity, family: Any, terms: Any, ends: Ends, seed: Any
     dyad = ListedDyads(ends, terms)
     if quantity == "predict":
         return family.predict(dyad)
-    if quantity == "mean":
-        return family.mean(dyad.mean, dyad)
-    if quantity == "edge_chance" and family.binary:
+    if quantity == "mean" or (quantity == "edge_chance" and family.binary):
         return family.mean(dyad.mean, dyad)
     if quantity == "edge_chance":
         return -jnp.expm1(family.log_prob(jnp.zeros_like(dyad.mean), dyad.mean, dyad))

@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import lspm_jax as lspm
+from lspm_jax.model.families.poisson import Poisson
 from lspm_jax.results.dyads import all_dyads
 from lspm_jax.results.prediction import drawing, proposals
 
@@ -28,6 +29,19 @@ class Counts(lspm.Family):
 
     def sample(self, key, eta, dyad):
         return jax.random.poisson(key, self.mean(eta, dyad))
+
+
+class AnyCount(Poisson):
+    """A binary family, which inherits a `sample_edge` that gives counts."""
+
+    binary = fades_with_distance = True
+    sample = lspm.Family.sample
+
+    def log_prob(self, y, eta, dyad):
+        return jax.scipy.stats.bernoulli.logpmf(y, self.mean(eta, dyad))
+
+    def mean(self, eta, dyad):
+        return -jax.numpy.expm1(-jax.numpy.exp(eta))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -59,6 +73,7 @@ def test_each_dyad_is_picked_by_its_own_chance(kind, height):
         ("ordinal", {}),
         ("ordinal", {"levels": [-1, 1]}),
         (Counts(), {}),
+        (AnyCount(), {}),
     ],
 )
 def test_both_ways_of_drawing_give_the_same_weights(monkeypatch, family, options):

@@ -83,10 +83,8 @@ class Family(Component):
         return coarse + fine * jnp.finfo(eta.dtype).eps < self.mean(eta, dyad)
 
     def sample_edge(self, key: Array, eta: Array, dyad: Dyad) -> Array:
-        """A draw of y given η and that y ≠ 0. With it, a large network is drawn edge by edge."""
-        if not self.binary:
-            raise InputError(f"{type(self).__name__} does not define sample_edge(key, eta, dyad).")
-        return jnp.ones_like(eta)
+        """A draw of a weight, given η and y ≠ 0. With it, a large network is drawn edge by edge."""
+        raise InputError(f"{type(self).__name__} does not define sample_edge(key, eta, dyad).")
 
     def fades_in(self, net: Network) -> bool:
         """`fades_with_distance`, for a family in which that depends on the network."""

@@ -8,7 +8,7 @@ import numpy as np
 from lspm_jax.model.pairs.near import heights
 from lspm_jax.model.params import Params
 from lspm_jax.network import Network
-from lspm_jax.results.dyads import Evaluator, Quantity, all_dyads
+from lspm_jax.results.dyads import Evaluator, all_dyads
 from lspm_jax.results.prediction.proposals import Rates, picked
 
 _ALL_PAIRS = 3000  # nodes
@@ -48,9 +48,13 @@ def _responses(
     thins = family.binary or family.has_edge_sampler
     rates = Rates(np.asarray(point.z_mean, float), height + (0 if thins else _CUT_OFF / 2))
     first, second = map(np.concatenate, zip(*picked(rates, net, rng), strict=True))
-    if thins:
-        wanted = evaluator("edge_chance", point, first, second) / rates.chance(first, second)
-        linked = rng.random(len(first)) < wanted
-        first, second = first[linked], second[linked]
-    quantity: Quantity = "sample_edge" if thins else "sample"
-    yield first, second, evaluator(quantity, point, first, second, rng=rng)
+    if not thins:
+        yield first, second, evaluator("sample", point, first, second, rng=rng)
+        return
+    wanted = evaluator("edge_chance", point, first, second) / rates.chance(first, second)
+    linked = rng.random(len(first)) < wanted
+    first, second = first[linked], second[linked]
+    if family.binary:
+        yield first, second, np.ones(len(first))
+    else:
+        yield first, second, evaluator("sample_edge", point, first, second, rng=rng)
