@@ -13,18 +13,23 @@ def tree_order(positions: Float[np.ndarray, "n p"], nodes: np.ndarray) -> np.nda
 
     SciPy's tree splits at medians, which would leave them up to three quarters empty.
     """
-    order, coordinates = nodes.copy(), np.ascontiguousarray(positions[nodes].T)
-    pending = [(0, len(order))]
-    while pending:
-        first, last = pending.pop()
-        if last - first > LEAF:
-            # A power of two of leaves goes left, so that subtrees are aligned runs of leaves.
-            half = LEAF * 2 ** (((last - first - 1) // LEAF).bit_length() - 1)
-            part = coordinates[:, first:last]
-            split = np.argpartition(part[np.ptp(part, axis=1).argmax()], half)
-            coordinates[:, first:last], order[first:last] = part[:, split], order[first:last][split]
-            pending += [(first, first + half), (first + half, last)]
+    n, order, coordinates = len(nodes), nodes.copy(), np.ascontiguousarray(positions[nodes].T)
+    # A power of two of leaves goes left, so that a level is boxes of one size, and a shorter last.
+    for half in LEAF << np.arange((max(n - 1, 0) // LEAF).bit_length())[::-1]:
+        rest = n % (2 * half)
+        for first, last, size in ((0, n - rest, 2 * half), (n - rest, n, rest)):
+            if last - first > half:
+                split = first + _halved(coordinates[:, first:last], size, half)
+                coordinates[:, first:last], order[first:last] = coordinates[:, split], order[split]
     return order
+
+
+def _halved(coordinates: Float[np.ndarray, "p n"], size: int, half: int) -> np.ndarray:
+    """An order that splits each run of `size` nodes along its longest side, after `half`."""
+    boxes = coordinates.reshape(len(coordinates), -1, size)
+    each = np.arange(boxes.shape[1])
+    longest = boxes[np.ptp(boxes, axis=2).argmax(axis=0), each]
+    return (np.argpartition(longest, half) + size * each[:, None]).ravel()
 
 
 def levels_of(leaves: Sequence[np.ndarray], merges: Sequence[np.ufunc]) -> list[list[np.ndarray]]:
