@@ -48,6 +48,11 @@ class Problem:
         """One for each node, and for each time if the map moves."""
         return self.net.n_nodes * self.data.stacking.n_maps
 
+    @property
+    def size(self) -> int:
+        """Positions and edges, with which the work on sampled pairs and its noise both grow."""
+        return self.n_positions + self.net.n_edges
+
     def rng(self, *purpose: int) -> np.random.Generator:
         """A new generator that depends on the seed and `purpose` alone. The starts' has none."""
         if not purpose:

@@ -60,6 +60,9 @@ RIM_QUANTILE, RIM_DEPTH, RIM_SCATTER = 0.99, 0.3, 0.2
 SPECTRAL_EVERY = 3
 """Every third restart is spectral. That wins on some real networks and loses on others."""
 
+SAMPLED_STARTS = 2
+"""On sampled pairs, one from the scaling and one spectral. Two of a kind end alike."""
+
 SPECTRAL_TOLERANCE = 0.01
 """Of its eigenvalues. A start needs no more."""
 
@@ -113,7 +116,7 @@ FIRST_ROUND, DEAR_ROUND, DEAR_ROUND_PAIRS = 12, 30, 2e7
 """L-BFGS's rounds double from 12 steps, since axes and units change fastest at first. They stop at
 30 above so many pairs, to keep Ctrl-C and checkpoints prompt, and for a list of near pairs."""
 
-SEARCH_TURNS, REFINEMENT_TURNS = 8, 2
+SEARCH_ROTATIONS, REFINEMENT_ROTATIONS = 8, 2
 """So many first rounds begin with a turn to principal axes. Later that would undo the ELBO's."""
 
 HARMLESS_TURN = 0.01
@@ -196,9 +199,9 @@ FLAT_STEPS = 3
 FLAT_ROUND = 10
 """A round is flat if it has more steps than this, over which the ELBO moves by fewer tolerances."""
 
-STEEP_NATS, NOISE_IN_GAIN = 1.0, 0.1
-"""A Newton step in one parameter may promise this much beyond a flat round's gain, and with draws
-a further 0.1 nats for each coordinate by chance. More means that the run has stalled."""
+STEEP_NATS, NOISE_IN_GAIN = 1.0, 5.0
+"""A Newton step in one parameter may promise this much beyond a flat round's gain, and by chance a
+further 5 nats for each coordinate, over the number of draws. More means that it has stalled."""
 
 WINNING_NATS = 1.0
 """By how much beyond the tolerance a proposal must win, so that the same optimum does not."""

@@ -83,7 +83,7 @@ def test_a_checkpoint_of_format_1_on_sampled_pairs_gives_its_search_too(tmp_path
     path, stages = shutil.copy(Path(__file__).parent / "checkpoint_1_sampled.npz", tmp_path), []
     options = {"restarts": 3, "pairs": "sampled", "max_dim": 4, "checkpoint": path}
     fit = lspm.fit(lspm.example("karate"), **options, progress=lambda now: stages.append(now.stage))
-    assert len(fit.restart_elbos) == 3 and fit.params.z_var.ndim == 2
+    assert len(fit.restart_elbos) == 3 and fit.params.z_var.shape == (34, 1)
     assert stages and not any(stage.startswith("search") for stage in stages)
 
 

@@ -45,11 +45,11 @@ class Wall(lspm.Term):
         return jnp.where(x > 0.1, jnp.nan, 1000 * (x - 1) ** 2)
 
 
-@pytest.mark.parametrize("refine", [False, True])
-def test_rejected_steps_do_not_pass_for_convergence(study, refine):
+@pytest.mark.parametrize("options", [{"refine": False}, {}, {"pairs": "near"}])
+def test_rejected_steps_do_not_pass_for_convergence(study, options):
     model = lspm.Model(prior=lspm.NormalPrior(), terms=[Wall()])
     with pytest.warns(lspm.FitWarning) as caught:
-        fit = lspm.fit(study[0], model, restarts=2, refine=refine)
+        fit = lspm.fit(study[0], model, restarts=2, **options)
     assert not fit.converged and "still steep" in str(caught[0].message)
 
 

@@ -183,6 +183,8 @@ def test_what_runs_at_one_time_fits_the_memory_budget(monkeypatch, threads, room
         ("exact", "jensen", None),
         ("exact", "draws", None),
         ("near", "jensen", None),
+        ("near", "tilted", None),
+        ("near", "draws", PATIENT_MOMENTUM),
         ("sampled", "draws", PATIENT_MOMENTUM),
         ("sampled", "tilted", optax.adam(0.1)),
     ],
@@ -193,7 +195,7 @@ def test_the_variational_round_lowers_for_cuda(monkeypatch, pairs, bound, optimi
     problem = problem_of(lspm.example("karate"), model, Options(pairs=pairs))
     params, stage = search.starts(problem, 2, 1)[0], Stage("any", model, optimizer, 0.1, 1)
     stage = stage._replace(complete=pairs == "exact")
-    if pairs == "near":
+    if pairs == "near" and bound == "jensen":
         stage = stage._replace(bent_along=problem.net)
     if bound != "jensen":
         params = refine.ready_to_climb(params, problem)

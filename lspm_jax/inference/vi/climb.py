@@ -52,9 +52,8 @@ def climb(
 def settled(runs: list[Run], stage: Stage, problem: Problem, runtime: Runtime) -> list[Run]:
     """Noisy runs jitter about their optimum, so their moves are made to shrink to nothing."""
     steps, going = min(tuning.SETTLING_ROUNDS * stage.round_steps, stage.max_steps), standing(runs)
-    last = stage._replace(
-        label=f"{stage.label}, settling", settling=True, max_steps=steps, turns=0, survivors=None
-    )
+    label = f"{stage.label}, settling"
+    last = stage._replace(label=label, settling=True, max_steps=steps, rotations=0, survivors=None)
     ends = climb([(run.params, run.data) for run in going], last, problem, runtime)
     at_rest = {
         id(run): replace(continued(run, end), status=run.status)
@@ -135,8 +134,8 @@ def followed(run: Run, problem: Problem) -> Run:
 def _aligned(run: Run, stage: Stage) -> Params:
     if not np.isfinite(run.params.z_mean).all():
         return run.params
-    if run.rounds < stage.turns or stage.draws:
-        return realigned(run.params, run.data, stage.model, turn=run.rounds < stage.turns)
+    if run.rounds < stage.rotations or stage.draws:
+        return realigned(run.params, run.data, stage.model, turn=run.rounds < stage.rotations)
     return run.params
 
 

@@ -34,8 +34,8 @@ class Refined(NamedTuple):
 
 def refinement_stage(problem: Problem, hardware: Hardware) -> Stage:
     stage = stage_for(problem, "refinement", refinement_bound(problem), searching=False)
-    turns = tuning.REFINEMENT_TURNS * stage.complete
-    return stage._replace(width=hardware.width(_count(problem)), turns=turns)
+    rotations = tuning.REFINEMENT_ROTATIONS * stage.complete
+    return stage._replace(width=hardware.width(_count(problem)), rotations=rotations)
 
 
 def compile_ahead(problem: Problem, hardware: Hardware) -> None:
@@ -92,7 +92,7 @@ def _mixable(problem: Problem, runs: list[Run]) -> list[Run]:
     n_dims = max(problem.effective(ranked[0].params).sum(), 1)
     lag = tuning.MIXED_WITHIN * np.sqrt(problem.n_positions * n_dims / 2)
     if problem.data.pairs.stochastic:
-        lag = tuning.SAMPLED_MIXED_WITHIN * (problem.n_positions + problem.net.n_edges)
+        lag = tuning.SAMPLED_MIXED_WITHIN * problem.size
     least = _score(problem, ranked[0]) - lag
     return [run for run in ranked[: _count(problem)] if _score(problem, run) >= least]
 
@@ -200,10 +200,9 @@ def measured(runs: list[Run], stage: Stage, problem: Problem, hardware: Hardware
     runs, found = [followed(run, problem) for run in runs], []
     draws = (DRAWS if stage.complete else ELBO_SAMPLES) if stage.noisy else 1
     outcomes = probe([run.params for run in runs], runs[0].data, stage, hardware, draws=draws)
+    telling = stage.draws and not stage.sampled  # a sample of pairs has noise of no known size
     for run, outcome in zip(runs, outcomes, strict=True):
-        stalled = (
-            draws == DRAWS and run.status == Status.CONVERGED and is_steep(run, outcome, stage)
-        )
+        stalled = telling and run.status == Status.CONVERGED and is_steep(run, outcome, stage)
         elbos = outcome.trace[np.isfinite(outcome.trace)].astype(float)
         if len(elbos) < min(draws, 2):
             continue

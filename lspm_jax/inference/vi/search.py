@@ -67,7 +67,7 @@ def search_stage(problem: Problem, hardware: Hardware, n_dims: int, runs: int) -
     if bound == "draws" and not _on_draws(problem):
         bound = "jensen"
     stage = stage_for(problem, f"search in {n_dims} dimensions", bound, searching=True)
-    return stage._replace(width=hardware.width(runs), turns=tuning.SEARCH_TURNS)
+    return stage._replace(width=hardware.width(runs), rotations=tuning.SEARCH_ROTATIONS)
 
 
 def first_stage(problem: Problem, hardware: Hardware) -> Stage:
@@ -99,7 +99,7 @@ def starts(problem: Problem, n_dims: int, count: int, *, varied: bool = False) -
     if pairs.local:
         clouds = [scaled + tuning.LOCAL_START_NOISE * rng.normal(size=scaled.shape)]
     else:
-        kinds = [scaled] * (tuning.SPECTRAL_EVERY if pairs.complete else 2)
+        kinds = [scaled] * (tuning.SPECTRAL_EVERY if pairs.complete else tuning.SAMPLED_STARTS)
         if count >= len(kinds) and problem.options.method != "paper":
             kinds[-1] = start.fit_to_edges(start.spectral(net, n_dims, rng), net, length)
         most = tuning.MOST_START_NOISE if varied else tuning.START_NOISE
@@ -133,11 +133,11 @@ def _prepared(params: Params, problem: Problem) -> Params:
 
 
 def _count(problem: Problem) -> int:
-    """How many restarts begin. Sampled pairs have one of each kind: two of a kind end alike."""
+    """How many restarts begin."""
     asked, pairs = problem.options.restarts, problem.data.pairs
     if not pairs.stochastic:
         return 1 if pairs.local else asked
-    return min(asked, 2)
+    return min(asked, tuning.SAMPLED_STARTS)
 
 
 def _on_draws(problem: Problem) -> bool:

@@ -22,7 +22,7 @@ class Stage(NamedTuple):
     max_steps: int
     width: int = 1  # runs in one batch
     survivors: int | None = None  # how many go on after the first stretch
-    turns: int = 0  # how many of the first rounds begin by turning the map to its principal axes
+    rotations: int = 0  # how many rounds, from the first, begin by turning to principal axes
     may_grow: bool = False  # whether to stop as soon as every dimension is effective
     settling: bool = False  # whether the moves shrink to nothing over `max_steps`
     rate: float = 1.0  # what every move is multiplied by
@@ -74,8 +74,7 @@ def survivors(problem: Problem) -> int:
     if data.pairs.local:
         return 1
     if data.pairs.stochastic:
-        size = problem.n_positions + problem.net.n_edges
-        return 1 if size > tuning.DEAR_SAMPLED_SIZE else min(asked, tuning.REFINED_IF_DEAR)
+        return 1 if problem.size > tuning.DEAR_SAMPLED_SIZE else min(asked, tuning.SAMPLED_STARTS)
     dear = tuning.DEAR_PAIRS if problem.options.refine else tuning.DEAR_PAIRS_UNREFINED
     return tuning.SURVIVORS if data.n_pairs > dear else asked
 
@@ -83,7 +82,7 @@ def survivors(problem: Problem) -> int:
 def _tolerance(problem: Problem, bound: Bound, searching: bool) -> float:
     n = problem.n_positions
     if problem.data.pairs.stochastic:
-        return tuning.DRAWS_TOLERANCE * (n + problem.net.n_edges)
+        return tuning.DRAWS_TOLERANCE * problem.size
     if bound == "draws":
         return tuning.DRAWS_TOLERANCE * n
     if problem.data.pairs.local:

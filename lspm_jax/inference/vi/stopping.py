@@ -42,7 +42,7 @@ def is_steep(run: Run, outcome: Outcome, stage: Stage) -> bool:
     for name, unit in posterior_units(outcome.params, run.data).items():
         gain = ((outcome.gradient[at : at + unit.size] * unit.ravel()) ** 2).sum() / 2
         allowed = tuning.STEEP_NATS + tuning.FLAT_ROUND * stage.tolerance
-        allowed += tuning.NOISE_IN_GAIN * unit.size * stage.draws
+        allowed += tuning.NOISE_IN_GAIN * unit.size * stage.draws / outcome.steps
         steep |= name not in redundant(outcome.params, run.data.layout) and gain > allowed
         at += unit.size
     return bool(steep)

@@ -15,7 +15,6 @@ from lspm_jax.model.families.bernoulli import Bernoulli
 from lspm_jax.model.model import Model
 from lspm_jax.model.pairs.lists import DyadList
 from lspm_jax.model.pairs.passes import Batch
-from lspm_jax.model.pairs.sampled import SampledTiles
 from lspm_jax.model.pairs.tiles import Tiles
 from lspm_jax.model.params import Params
 from lspm_jax.model.priors.normal import NormalPrior
@@ -69,7 +68,7 @@ def hand_derived_gradients(params: Params, data: Data, model: Model) -> dict[str
 def pair_totals(data: Data, n: int) -> tuple[Float[np.ndarray, "n n"], Float[np.ndarray, "n n"]]:
     """For each pair, the sum of its responses and how many were observed. Both are symmetric."""
     y, observed = np.zeros((2, len(data.real), len(data.real)))
-    turns = data.pairs.turns if isinstance(data.pairs, SampledTiles) else 1
+    turns = data.pairs.cycle
     for tiles in map(data.pairs.redraw, range(turns)):
         for cells, count, batch in _passes(tiles):
             np.add.at(observed, cells, count)

@@ -17,7 +17,7 @@ from lspm_jax.model.pairs.passes import (
     stack_batches,
 )
 
-_CPU_DYADS = 2064  # in a pass. At a power of two, the rows of a pass would share their cache sets
+_CPU_DYADS = 2048  # in a pass
 
 
 class Listed(NamedTuple):

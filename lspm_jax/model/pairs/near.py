@@ -21,8 +21,6 @@ WIDEST = 2.0
 """The largest variance of a position. An isolate's would grow past the pairs that are listed, where
 nothing pushes back, and then reach across the whole map."""
 
-TILE = LEAF
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -39,8 +37,8 @@ class NearTiles(Tiles):
     @classmethod
     def cover(cls, net: Network, size: int, shape: Shape) -> Self:
         """Tiles that list nothing yet. `follow` fills them in."""
-        blocks, filled, _ = cut_blocks(np.arange(net.n_nodes), net, TILE)
-        shape = shape._replace(tile=TILE, group=32 if on_cpu() else ACCELERATOR_PAIRS // TILE**2)
+        blocks, filled, _ = cut_blocks(np.arange(net.n_nodes), net, LEAF)
+        shape = shape._replace(tile=LEAF, group=32 if on_cpu() else ACCELERATOR_PAIRS // LEAF**2)
         nothing = Batch(np.zeros(1, np.int32), np.zeros(1, np.int32), np.zeros(1))
         return cls(blocks, filled, stack_batches(nothing, shape.group), shape)
 
@@ -95,7 +93,7 @@ def near_blocks(
     order = np.concatenate(
         [tree_order(positions, part) for side in sides for part in _by_width(variance, side)]
     )
-    blocks, filled, first_column = cut_blocks(order, net, TILE)
+    blocks, filled, first_column = cut_blocks(order, net, LEAF)
 
     low, high = positions[blocks].min(axis=1), positions[blocks].max(axis=1)
     height = np.maximum(height[blocks].max(axis=1) + CUT_OFF / 2, 0)
@@ -108,7 +106,7 @@ def near_blocks(
 def _by_width(variance: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
     """`nodes` in classes of like variance, since a block reaches as far as its widest node."""
     nodes = nodes[np.argsort(variance[nodes], kind="stable")]
-    ends = np.searchsorted(variance[nodes], [0.1, 0.5]) // TILE * TILE
+    ends = np.searchsorted(variance[nodes], [0.1, 0.5]) // LEAF * LEAF
     return np.split(nodes, np.unique(ends))
 
 

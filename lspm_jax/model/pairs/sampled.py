@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lspm_jax.model.noise import ELBO_SAMPLES
 from lspm_jax.model.pairs.lists import DyadList, list_dyads
 from lspm_jax.model.pairs.passes import (
     ACCELERATOR_PAIRS,
@@ -92,9 +91,8 @@ class SampledTiles(Tiles):
         return self.turn is None
 
     @property
-    def spacing(self) -> int:
-        """They are spread over the whole cycle, since a fit suits the turns that it saw last."""
-        return self.turns // ELBO_SAMPLES | 1
+    def cycle(self) -> int:
+        return self.turns
 
     def make_list(self, dyads: np.ndarray, y: Any, room: int, weight: Any = 1.0) -> DyadList:
         """In parts, along a second axis. A dyad's part is due at every turn whose tiles have it."""

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from lspm_jax.model.noise import ELBO_SAMPLES
 from lspm_jax.model.numerics import pad_rows
 from lspm_jax.model.pairs.lists import DyadList, list_dyads
 from lspm_jax.model.pairs.passes import Batch, stack_batches
@@ -83,9 +84,14 @@ class Tiles:
         return False
 
     @property
-    def spacing(self) -> int:
-        """Between the turns that a fit's ELBO is measured at."""
+    def cycle(self) -> int:
+        """How many turns it takes for their mean to be the whole sum."""
         return 1
+
+    @property
+    def spacing(self) -> int:
+        """Between the turns of a reported ELBO. They span the cycle: a fit suits its last few."""
+        return self.cycle // ELBO_SAMPLES | 1
 
     def make_list(self, dyads: np.ndarray, y: Any, room: int, weight: Any = 1.0) -> DyadList:
         """The edges or the unobserved dyads, as `list_dyads` has them or as `read_list` needs."""

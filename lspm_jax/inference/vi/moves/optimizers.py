@@ -43,23 +43,23 @@ def _quasi_newton(gradient: Any, memory: Any, vector: Any = None) -> tuple[Array
 QUASI_NEWTON = optax.GradientTransformation(_empty_memory, _quasi_newton)
 """L-BFGS's two-loop recursion. That of optax takes twice as long to compile."""
 
-MOMENTUM = optax.chain(
-    optax.scale_by_rms(decay=tuning.SQUARES_DECAY, eps=1.0),
-    optax.ema(decay=tuning.MOMENTUM, debias=False),
-    optax.scale(-tuning.STEP_SIZE),
-)
+
+def _momentum(decay: float, step: float, *, debiased: bool) -> optax.GradientTransformation:
+    return optax.chain(
+        optax.scale_by_rms(decay=decay, eps=1.0, bias_correction=debiased),
+        optax.ema(decay=tuning.MOMENTUM, debias=False),
+        optax.scale(-step),
+    )
+
+
+MOMENTUM = _momentum(tuning.SQUARES_DECAY, tuning.STEP_SIZE, debiased=False)
 """For noisy gradients: natural-gradient steps with momentum.
 
 With an `eps` of 1 the scaling leaves alone a coordinate that is within a standard deviation of its
 place. It only reins in one that is far off, or stiffer than its unit says.
 """
 
-
-PATIENT_MOMENTUM = optax.chain(
-    optax.scale_by_rms(decay=tuning.PATIENT_DECAY, eps=1.0, bias_correction=True),
-    optax.ema(decay=tuning.MOMENTUM, debias=False),
-    optax.scale(-1.0),
-)
+PATIENT_MOMENTUM = _momentum(tuning.PATIENT_DECAY, 1.0, debiased=True)
 """The same for a large network, with a state that outlasts a round and a step size from the stage.
 
 A sample of pairs gives a node rare, large kicks. A short memory would clip them, and so be biased.
