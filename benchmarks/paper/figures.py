@@ -69,11 +69,11 @@ def _alpha(records: Records, settings: list[Setting]) -> Figure:
 
 
 def _of_one_network(records: Records, setting: Setting, out: Path) -> dict[str, Figure]:
-    paths = {x: Job(setting, x, 0).path(out, ".npz") for x in ("default", "MCMC")}
+    paths = {x: Job(setting, x, 0).path(out, ".npz") for x in ("refined", "MCMC")}
     fits = {method: lspm.load(path) for method, path in paths.items() if path.exists()}
-    if "default" not in fits:
+    if "refined" not in fits:
         return {}
-    fit = fits["default"]
+    fit = fits["refined"]
     colour = "group" if "group" in fit.network.attributes else None
     start = np.array(records[setting.name]["scaling start"][0]["positions"])
     figures = {

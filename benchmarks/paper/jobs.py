@@ -19,7 +19,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "scaling start": {},
     "paper's schedule": {"method": "paper"},
     "search only": {"refine": False},
-    "default": {},
+    "refined": {},
     "MCMC": {"method": "mcmc"},
     "plain LPM, VI": {"model": PLAIN},
     "plain LPM, MCMC": {"model": PLAIN, "method": "mcmc"},

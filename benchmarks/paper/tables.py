@@ -66,7 +66,7 @@ def _rows(name: str, methods: dict[str, dict[int, dict[str, Any]]]) -> list[dict
                 [_correlation(by_seed[seed], sampled[seed]) for seed in shared]
             )
         rows.append({"method": method, "networks": len(runs), **row})
-        if method == "default":
+        if method == "refined":
             observed = {x: row[f"observed {x}"] for x in ("density", "transitivity")}
             rows.insert(0, {"method": "observed", **observed})
     return [{"setting": name, **row} for row in rows]
