@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -83,10 +84,9 @@ def own_family(_: Path | None) -> Rows:
     copied: dict[str, Any] = {"__name__": "__main__"}
     exec(inspect.getsource(poisson), copied)
     net = lspm.simulate(500, model=lspm.Model("poisson"))[0]
-    ours, theirs = (
-        median_time(lambda family=family: lspm.fit(net, lspm.Model(family)), 3).wall
-        for family in ("poisson", copied["Poisson"]())
-    )
+    fits = [partial(lspm.fit, net, lspm.Model(x)) for x in ("poisson", copied["Poisson"]())]
+    # They take turns, so that a drift in the machine's speed hits both. The first turn compiles.
+    ours, theirs = np.median([[timed(fit).wall for fit in fits] for _ in range(6)][1:], axis=0)
     return [
         row("Poisson fit, n = 500", ours, "1"),
         row(
