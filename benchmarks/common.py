@@ -41,8 +41,9 @@ def median_time(work: Callable[[], Any], repeats: int = 5) -> Timing:
 
 
 def peak_gb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    if sys.platform == "linux":  # there `ru_maxrss` begins at the parent's peak
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
 def machine() -> str:
