@@ -54,6 +54,8 @@ def test_sampled_tiles_count_every_dyad_once_on_average_and_meet_hubs_more_often
     counts = np.array([times_counted(tiles.redraw(turn), 1400) for turn in range(tiles.turns)])
     np.testing.assert_allclose(counts.mean(axis=0), counted * 1.0 + counted.T, atol=1e-5)
     assert (counts[:, 0, counted[0] > 0] > 0).sum(axis=0).min() >= 2
+    if not net.bipartite:  # there all of the few rows have copies, so every pair counts for little
+        assert counts[:, 0].max() <= counts.max() / 2
 
 
 @pytest.mark.parametrize(
