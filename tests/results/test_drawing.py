@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import lspm_jax as lspm
+from lspm_jax.model.families.bernoulli import Bernoulli
 from lspm_jax.model.families.poisson import Poisson
 from lspm_jax.results.dyads import all_dyads
 from lspm_jax.results.prediction import drawing, proposals
@@ -42,6 +43,18 @@ class AnyCount(Poisson):
 
     def mean(self, eta, dyad):
         return -jax.numpy.expm1(-jax.numpy.exp(eta))
+
+
+class StrayMean(Bernoulli):
+    """Any pair may link, however far apart."""
+
+    def mean(self, eta, dyad):
+        return 0.02 + 0.98 * super().mean(eta, dyad)
+
+
+class StraySample(Bernoulli):
+    def sample(self, key, eta, dyad):
+        return StrayMean().sample(key, eta, dyad)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -87,6 +100,13 @@ def test_both_ways_of_drawing_give_the_same_weights(monkeypatch, family, options
     assert abs(len(by_edge) - len(by_dyad)) < 4 * (2 * len(by_dyad)) ** 0.5
     assert ks_2samp(by_edge, by_dyad).pvalue > 0.001
     assert np.array_equal(by_edge, by_dyad) == ("levels" in options)  # a signed one does not fade
+
+
+@pytest.mark.parametrize("family", [StrayMean(), StraySample()])
+def test_a_subclass_that_draws_in_its_own_way_keeps_its_far_edges(monkeypatch, family):
+    monkeypatch.setattr(drawing, "_ALL_PAIRS", 0)
+    net = lspm.simulate(700, (0.3, 1.0), -12.0, model=lspm.Model(family))[0]
+    assert net.density == pytest.approx(0.02, rel=0.05)
 
 
 def test_the_work_for_a_small_world_grows_with_its_edges_and_not_its_dyads(monkeypatch):
