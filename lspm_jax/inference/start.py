@@ -38,7 +38,8 @@ def scaling(net: Network, n_dims: int, rng: np.random.Generator) -> Embedding:
     graph = _skeleton(net)
     count, component = connected_components(graph, directed=False)
     sizes = np.bincount(component)
-    core = np.flatnonzero((sizes >= min(sizes.max(), tuning.CORE_SHARE * net.n_nodes))[component])
+    least = min(int(sizes.max()), tuning.CORE_SHARE * net.n_nodes)
+    core = np.flatnonzero((sizes >= least)[component])
     if len(core) < net.n_nodes:
         graph = graph[core][:, core]
     landmarks = np.arange(len(core))

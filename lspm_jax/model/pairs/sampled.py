@@ -97,7 +97,7 @@ class SampledTiles(Tiles):
     def make_list(self, dyads: np.ndarray, y: Any, room: int, weight: Any = 1.0) -> DyadList:
         """In parts, along a second axis. A dyad's part is due at every turn whose tiles have it."""
         part_of = np.asarray(self.home)[dyads].sum(axis=1) % _PARTS
-        room = max(room // _PARTS, np.bincount(part_of, minlength=1).max())
+        room = max(room // _PARTS, int(np.bincount(part_of, minlength=1).max()))
         weights = np.full(len(dyads), _PARTS * weight)
         parts = [
             list_dyads(dyads[due], None if y is None else y[due], room, weights[due])

@@ -44,7 +44,7 @@ def cut(axis: Axis, period: float | str, notes: list[str]) -> Axis:
         return Axis(_floor(axis.points, start, size * _SECONDS[unit]), named_by)
     months = np.floor(axis.points).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
     step = _MONTHS[unit]
-    months = _floor(months, months.min() // step * step, size * step).astype("datetime64[M]")
+    months = _floor(months, int(months.min()) // step * step, size * step).astype("datetime64[M]")
     return Axis(months.astype("datetime64[s]").astype(np.float64), unit)
 
 
