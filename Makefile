@@ -10,7 +10,7 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: .venv/.installed-dev
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest

@@ -108,6 +108,7 @@ def test_a_failure_leaves_the_earlier_report(fit, tmp_path, monkeypatch):
     assert [x.read_text() for x in tmp_path.iterdir()] == ["earlier"]
 
 
+@pytest.mark.slow
 def test_the_report_of_a_stack_has_its_layers_or_its_movers(layered, timed, unpainted, tmp_path):
     words = Page(layered, tmp_path).words
     assert "The layers" in words and "Who moved" not in words

@@ -53,6 +53,7 @@ def assert_agrees(output, file):
     assert np.median(np.abs(np.subtract(spread["restart_elbos"], alone["restart_elbos"]))) < 0.1
 
 
+@pytest.mark.slow
 def test_three_devices_agree_with_one(file):
     assert_agrees(command(file, JAX_NUM_CPU_DEVICES="3").communicate(timeout=400)[0], file)
 

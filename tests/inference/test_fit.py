@@ -84,6 +84,7 @@ def test_a_researcher_can_own_the_loop(study):
     assert state.elbo.max() == pytest.approx(fit.restart_elbos.max(), abs=5)
 
 
+@pytest.mark.slow
 def test_the_truncation_grows_to_seven_dimensions():
     net, _ = lspm.simulate(250, shrinkage=[0.8] + [1.02] * 6, alpha=8)
     assert lspm.fit(net).n_dims == 7

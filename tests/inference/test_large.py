@@ -123,6 +123,7 @@ def exact_fit():
     return truth, model, lspm.fit(net, model, restarts=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pairs", ["near", "sampled"])
 def test_at_2000_nodes_both_reach_the_exact_fit(exact_fit, pairs):
     _, model, exact = exact_fit

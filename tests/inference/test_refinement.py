@@ -57,6 +57,7 @@ def test_a_restart_that_lags_far_behind_is_not_mixed_in(study):
     ]
 
 
+@pytest.mark.slow
 def test_the_truncation_grows_past_ten_dimensions():
     net, _ = lspm.simulate(250, shrinkage=[1.0] * 12, alpha=16)
     fit = lspm.fit(net, restarts=2)

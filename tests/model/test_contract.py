@@ -113,9 +113,13 @@ VARIANTS = {
         custom=True,
     ),
 }
+QUICK = ("plain", "the user's own")
 
 
-@pytest.fixture(scope="module", params=VARIANTS)
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(x, marks=() if x in QUICK else pytest.mark.slow) for x in VARIANTS],
+)
 def case(request):
     variant = VARIANTS[request.param]
     net, truth = lspm.simulate(N, model=variant.model, **variant.simulation)

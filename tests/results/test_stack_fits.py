@@ -12,6 +12,7 @@ import lspm_jax as lspm
 from benchmarks import simulated_stacks as simulated
 
 TIMES, STEPS, JUMPER, ABSENT = [0, 1, 2, 4, 5, 8], np.array([0.05, 0.03]), 7, 3
+pytestmark = pytest.mark.slow
 
 
 def quietly(*arguments, **options):
@@ -137,7 +138,6 @@ def test_a_fit_has_its_elbo_its_checks_and_its_files(name, request, tmp_path):
     assert again.to_frame().equals(frame)
 
 
-@pytest.mark.slow
 def test_layers_keep_their_own_families_and_share_the_terms(tmp_path):
     rng = np.random.default_rng(1)
     z, effect, x = rng.normal(size=(60, 2)), rng.normal(size=60) / 2, rng.integers(2, size=60)
@@ -161,7 +161,6 @@ def test_layers_keep_their_own_families_and_share_the_terms(tmp_path):
     assert lspm.load(tmp_path / "fit.npz").model == fit.model
 
 
-@pytest.mark.slow
 def test_cross_validation_scores_every_layer_and_compare_sees_no_node_effects(layered):
     nets = layered[0].network
     shared = lspm.cross_validate(nets, folds=5, repeats=1)
@@ -171,7 +170,6 @@ def test_cross_validation_scores_every_layer_and_compare_sees_no_node_effects(la
     assert lspm.compare(nets, repeats=1, restarts=2).best == "plain"
 
 
-@pytest.mark.slow
 def test_mcmc_agrees_on_the_betas(layered):
     variational = layered[0]
     fit = quietly(variational.network, method="mcmc", max_dim=3)
@@ -181,7 +179,6 @@ def test_mcmc_agrees_on_the_betas(layered):
     assert np.abs(fit.predict() - variational.predict()).mean() < 0.01
 
 
-@pytest.mark.slow
 def test_mcmc_agrees_on_the_paths_and_on_how_sure_each_move_is(timed, tmp_path):
     variational = timed[0]
     quietly(variational.network, method="mcmc", max_dim=3).save(tmp_path / "fit.npz")
@@ -195,7 +192,6 @@ def test_mcmc_agrees_on_the_paths_and_on_how_sure_each_move_is(timed, tmp_path):
     assert fit.to_arviz().posterior["z"].dims[2:] == ("time", "node", "dimension")
 
 
-@pytest.mark.slow
 def test_a_stack_fits_on_sampled_pairs_and_resumes_from_a_checkpoint(tmp_path):
     nets, z = simulated.over_time(0, n=300, times=[0, 1, 3])
     first, second = (
