@@ -1,11 +1,13 @@
-from .api import FitInterrupted as FitInterrupted
-from .api import FitWarning as FitWarning
-from .api import fit as fit
-from .api import numpyro_model as numpyro_model
-from .api import prepare as prepare
-from .api import reference_elbo as reference_elbo
-from .api import start as start
-from .comparison import compare as compare
+from .api.comparison import compare as compare
+from .api.fitting import FitInterrupted as FitInterrupted
+from .api.fitting import FitWarning as FitWarning
+from .api.fitting import fit as fit
+from .api.fitting import numpyro_model as numpyro_model
+from .api.fitting import prepare as prepare
+from .api.fitting import reference_elbo as reference_elbo
+from .api.fitting import start as start
+from .api.validation import CrossValidation as CrossValidation
+from .api.validation import cross_validate as cross_validate
 from .display import plot_adjacency as plot_adjacency
 from .display import plot_calibration as plot_calibration
 from .display import plot_check as plot_check
@@ -66,7 +68,5 @@ from .results.prediction.placement import Placement as Placement
 from .results.prediction.simulation import Truth as Truth
 from .results.prediction.simulation import simulate as simulate
 from .results.stacks.fit import StackFit as StackFit
-from .validation import CrossValidation as CrossValidation
-from .validation import cross_validate as cross_validate
 
 __version__: str

@@ -105,7 +105,7 @@ def test_out_is_checked_first_and_replaces_nothing_unasked(run, tmp_path, monkey
     (tmp_path / "result").mkdir()
     (tmp_path / "result/positions.csv").write_text("mine")
     with monkeypatch.context() as patch:
-        patch.setattr("lspm_jax.api.problem_of", None)  # starting the fit would raise
+        patch.setattr("lspm_jax.api.fitting.problem_of", None)  # starting the fit would raise
         assert "--overwrite" in run("fit --example karate --out result")[2]
         assert "not a folder" in run("fit --example karate --out result/positions.csv")[2]
     assert (tmp_path / "result/positions.csv").read_text() == "mine"

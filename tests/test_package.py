@@ -3,6 +3,7 @@ import graphlib
 import re
 import subprocess
 import sys
+import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -10,18 +11,7 @@ import pytest
 
 import lspm_jax as lspm
 
-LAYERS = [
-    "network",
-    "atomic",
-    "model",
-    "inference",
-    "results",
-    "display",
-    "api",
-    "validation",
-    "comparison",
-    "cli",
-]
+LAYERS = ["network", "model", "inference", "results", "display", "api", "cli"]
 
 IMPORT_ALL = """
 import os, jax
@@ -100,3 +90,21 @@ def test_a_folders_listing_is_short_enough_to_be_its_table_of_contents():
 
 def test_every_public_name_imports_and_changes_no_setting():
     subprocess.run([sys.executable, "-c", IMPORT_ALL], check=True)
+
+
+def test_every_module_is_in_a_layer():
+    assert {name.split(".")[1] for name in TREES if "." in name} == {*LAYERS, "__main__"}
+
+
+def test_the_package_and_its_metadata_have_one_version():
+    project = tomllib.loads((ROOT.parent / "pyproject.toml").read_text("utf-8"))["project"]
+    assert project["version"] == lspm.__version__ != "0.1.0"
+
+
+def test_pickles_of_version_0_1_find_their_classes():
+    homes = ["api FitWarning", "api FitInterrupted", "validation CrossValidation"]
+    homes += ["comparison ModelComparison", "comparison Score"]
+    pickles = ["clspm_jax.{}\n{}\n.".format(*home.split()).encode() for home in homes]
+    code = f"import pickle; print(*(pickle.loads(x).__name__ for x in {pickles}))"
+    found = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert found.split() == [home.split()[1] for home in homes]

@@ -10,9 +10,9 @@ import numpy as np
 
 import lspm_jax as lspm
 from benchmarks.common import STUDY_1, STUDY_2, real_network, timed
-from lspm_jax.atomic import atomic_write
 from lspm_jax.inference.runtime.programs import cached_program
 from lspm_jax.inference.start import scaling
+from lspm_jax.network.atomic import atomic_write
 
 PLAIN = lspm.Model(prior=lspm.NormalPrior())
 METHODS: dict[str, dict[str, Any]] = {

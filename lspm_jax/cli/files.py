@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import lspm_jax as lspm
-from lspm_jax.atomic import atomic_write
 from lspm_jax.cli.cache import keep_compiled_programs
 from lspm_jax.cli.terminal import as_flags, say
 from lspm_jax.network import InputError
+from lspm_jax.network.atomic import atomic_write
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.api import problem_of
+from lspm_jax.api.fitting import problem_of
 from lspm_jax.inference.options import Options
 from lspm_jax.inference.runtime.fingerprint import fingerprints
 

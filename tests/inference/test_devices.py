@@ -15,7 +15,7 @@ import optax
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.api import problem_of
+from lspm_jax.api.fitting import problem_of
 from lspm_jax.inference import paper
 from lspm_jax.inference.mcmc import sampling
 from lspm_jax.inference.options import Options

@@ -5,7 +5,7 @@ import optax
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.api import problem_of
+from lspm_jax.api.fitting import problem_of
 from lspm_jax.inference.options import Options
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi import rounds, search

@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 import lspm_jax as lspm
-from lspm_jax.api import problem_of
+from lspm_jax.api.fitting import problem_of
 from lspm_jax.inference.options import Options
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime

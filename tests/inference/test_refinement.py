@@ -10,7 +10,7 @@ import pytest
 from scipy.special import expit
 
 import lspm_jax as lspm
-from lspm_jax.api import problem_of
+from lspm_jax.api.fitting import problem_of
 from lspm_jax.inference.options import Options
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi import refine, search

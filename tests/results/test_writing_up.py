@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax import comparison
+from lspm_jax.api import comparison
+from lspm_jax.api.validation import HeldOut
 from lspm_jax.results.advice import ignored_weights
-from lspm_jax.validation import HeldOut
 from tests.display import variants
 
 

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lspm_jax.atomic import atomic_write
 from lspm_jax.display.choosing import one_network
 from lspm_jax.display.nodes import degrees, names
 from lspm_jax.display.plots.adjacency import plot_adjacency
@@ -25,6 +24,7 @@ from lspm_jax.display.report.map_data import map_data
 from lspm_jax.display.report.stacks import stack_tables
 from lspm_jax.display.style import printable, require_fit
 from lspm_jax.network import InputError, layers_of
+from lspm_jax.network.atomic import atomic_write
 from lspm_jax.results.advice import advice
 from lspm_jax.results.checks.check import Check
 from lspm_jax.results.fit import Fit

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 import lspm_jax
-from lspm_jax.atomic import atomic_write
 from lspm_jax.network import InputError
+from lspm_jax.network.atomic import atomic_write
 
 _FORMAT = 2
 _WRITING_SHARE = 0.05  # of the running time, at the most

@@ -10,8 +10,8 @@ import jax
 import optax
 
 import lspm_jax
-from lspm_jax.atomic import atomic_write
 from lspm_jax.network import InputError
+from lspm_jax.network.atomic import atomic_write
 
 _DIGEST = 32  # bytes
 _PACKAGE = Path(lspm_jax.__file__).parent

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lspm_jax.atomic import atomic_write
 from lspm_jax.model import constants
 from lspm_jax.model.model import FAMILIES, Model
 from lspm_jax.model.params import Params
@@ -18,6 +17,7 @@ from lspm_jax.model.priors.normal import NormalPrior
 from lspm_jax.model.priors.shrinkage import ShrinkagePrior
 from lspm_jax.model.terms.covariates import Difference, DyadMatrix, Same, Sum
 from lspm_jax.network import InputError, Network, Stack
+from lspm_jax.network.atomic import atomic_write
 from lspm_jax.results.evidence import Dimensions, History
 
 FORMAT_VERSION = 2

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lspm_jax.atomic import atomic_write
 from lspm_jax.model.prepare import layout_of
 from lspm_jax.model.stacking import paths
 from lspm_jax.network import InputError, Network, Stack
+from lspm_jax.network.atomic import atomic_write
 from lspm_jax.results.estimates import Estimates
 from lspm_jax.results.wording import NO_STRUCTURE
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lspm_jax.api import problem_of, resolve, solve
+from lspm_jax.api.fitting import problem_of, resolve, solve
 from lspm_jax.inference.options import Options, require_integer
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.devices import Hardware

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from lspm_jax.network import InputError
+from lspm_jax.network.errors import InputError
 
 
 @contextmanager
