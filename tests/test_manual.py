@@ -1,6 +1,10 @@
-"""Every example in the README, the docs and the docstrings is run."""
+"""Every example in the README, the docs and the docstrings is run, and those of earlier releases.
+
+At a release, `python tests/test_manual.py` keeps its examples in `released/`. Never edit those.
+"""
 
 import doctest
+import hashlib
 import importlib
 import re
 import subprocess
@@ -14,16 +18,25 @@ import lspm_jax as lspm
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RELEASED = ROOT / "tests/released"
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+def examples(page):
+    return "".join(
+        f"```{x}\n{code}```\n" for x in ("python", "console") for code in blocks(page, x)
+    )
+
+
+# A page whose examples are still those of a release is run once.
+EXAMPLES = {examples(x): x for x in [*PAGES, *sorted(RELEASED.glob("*/*.txt"))] if examples(x)}
+
+
 @pytest.mark.filterwarnings("ignore::lspm_jax.FitWarning")
-@pytest.mark.parametrize(
-    "page", [x for x in PAGES if blocks(x, "(?:python|console)")], ids=lambda x: x.name
-)
+@pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda x: x.relative_to(ROOT).as_posix())
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "__main__"})
@@ -56,3 +69,14 @@ def test_the_quick_reproduction_of_the_paper_runs_and_resumes(tmp_path):
     assert "network 1" in first.stderr and "network 1" not in again.stderr
     assert first.stdout == again.stdout and "| MCMC | 1 |" in first.stdout
     assert len(list(tmp_path.glob("quick/*.png"))) >= 5
+
+
+def test_the_examples_of_the_first_release_are_as_they_were():
+    texts = "".join(x.read_text("utf-8") for x in sorted(RELEASED.glob("0.1.0/*.txt"), key=str))
+    assert hashlib.sha256(texts.encode()).hexdigest()[:16] == "eef635e6cc3035b0"
+
+
+if __name__ == "__main__":
+    (folder := RELEASED / lspm.__version__).mkdir(parents=True)
+    for page in filter(examples, PAGES):
+        (folder / f"{page.stem}.txt").write_text(examples(page), "utf-8")
