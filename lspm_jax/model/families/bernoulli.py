@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lspm_jax import Dyad, Family, softplus
+from lspm_jax import Dyad, softplus
+from lspm_jax.model.families.common import BuiltIn
 
 
 @dataclass(frozen=True)
-class Bernoulli(Family):
+class Bernoulli(BuiltIn):
     """logit P(y = 1) = η, so E log p(y | η) = y·E η − E log(1 + e^η)."""
 
     link = "logit"

@@ -1,15 +1,41 @@
-"""What several families share: refusals, logistic terms, and priors."""
+"""What the built-in families share: their base class, refusals, logistic terms, and priors."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lspm_jax import Dyad, InputError, Network, softplus
+from lspm_jax import Dyad, Family, InputError, Network, softplus
 
 LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
+
+_LOST_WITH = {"sample": ("has_sampler", "has_edge_sampler")}
+
+
+class BuiltIn(Family):
+    """A family that spells out one law in several methods, each in its own quick way.
+
+    A subclass that changes the law in one method does not inherit those that were derived from it.
+    It gets `Family`'s, which work from what it does define, or say what is missing.
+    """
+
+    derived_from: ClassVar[dict[str, tuple[str, ...]]] = {
+        "predict": ("mean",),
+        "sample": ("mean",),
+        "expected_log_prob": ("log_prob",),
+    }
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for name, sources in cls.derived_from.items():
+            owner = next(x for x in cls.mro() if name in vars(x))
+            replaced = any(getattr(cls, x) is not getattr(owner, x) for x in sources)
+            if replaced and BuiltIn in owner.__bases__:
+                setattr(cls, name, getattr(Family, name))
+                for lost in _LOST_WITH.get(name, ()):
+                    setattr(cls, lost, False)
 
 
 def refuse(net: Network, wrong: np.ndarray, need: str, fault: str, remedy: str) -> None:

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lspm_jax import Data, Dyad, Family, InputError, Network, Parameter, Params, softplus
+from lspm_jax import Data, Dyad, InputError, Network, Parameter, Params, softplus
 from lspm_jax.model.families import common
 
 
 @dataclass(frozen=True)
-class Hurdle(Family):
+class Hurdle(common.BuiltIn):
     """logit P(y > 0) = η, and then log y ~ N(intercept + slope · η, noise²).
 
     The priors follow the mean and the spread of the log weights, so their units do not matter.

@@ -8,12 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lspm_jax import Data, Dyad, Family, Network, Parameter, Params, softplus
-from lspm_jax.model.families.common import counts, expected_softplus, guarded_exp, log_normal_cost
+from lspm_jax import Data, Dyad, Network, Parameter, Params, softplus
+from lspm_jax.model.families.common import (
+    BuiltIn,
+    counts,
+    expected_softplus,
+    guarded_exp,
+    log_normal_cost,
+)
 
 
 @dataclass(frozen=True)
-class NegativeBinomial(Family):
+class NegativeBinomial(BuiltIn):
     """log E y = η, and Var y = μ + dispersion · μ². With r = 1 / dispersion and x = η − log r:
 
     log p(y | η) = log C(y + r − 1, y) − y · softplus(−x) − r · softplus(x)

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from lspm_jax import Data, Dyad, Family, InputError, Network, Parameter, Params
-from lspm_jax.model.families.common import log_normal_cost, normal_cost
+from lspm_jax import Data, Dyad, InputError, Network, Parameter, Params
+from lspm_jax.model.families.common import BuiltIn, log_normal_cost, normal_cost
 
 _LEAST_SCALE = 0.3
 """Of the weights' standard deviation. A poor start would otherwise take the scale to 0, where
@@ -16,7 +16,7 @@ nothing moves the map any more."""
 
 
 @dataclass(frozen=True)
-class Normal(Family):
+class Normal(BuiltIn):
     """y ~ N(the mean weight + scale · η, noise²). A pair without an edge has y = 0.
 
     A larger scale and a smaller map would fit alike, so scale² + noise² is held at the variance of
@@ -31,6 +31,7 @@ class Normal(Family):
         f" {_LEAST_SCALE} s."
     )
     masks_padding = turns_freely = traceable = True
+    derived_from = BuiltIn.derived_from | {"sample": ()}  # it draws around whatever `mean` gives
 
     def inputs(self, net: Network) -> dict[str, np.ndarray]:
         centre, spread = _moments(net)

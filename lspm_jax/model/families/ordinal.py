@@ -8,15 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lspm_jax import Data, Dyad, Family, InputError, Network, Parameter, Params, softplus
-from lspm_jax.model.families.common import alpha_for_share, expected_softplus, logistic_noise
+from lspm_jax import Data, Dyad, InputError, Network, Parameter, Params, softplus
+from lspm_jax.model.families.common import (
+    BuiltIn,
+    alpha_for_share,
+    expected_softplus,
+    logistic_noise,
+)
 
 _MOST_LEVELS = 50
 _MEAN_GAP = 5.0  # of the prior
 
 
 @dataclass(frozen=True)
-class Ordinal(Family):
+class Ordinal(BuiltIn):
     """The cumulative logit: logit P(y > level k) = η − cut_k. With c and c' the cuts around y:
 
         log p(y | η) = log(1 − e^(c − c')) − softplus(c − η) − softplus(η − c')

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lspm_jax import Dyad, Family, Network
-from lspm_jax.model.families.common import counts, guarded_exp
+from lspm_jax import Dyad, Network
+from lspm_jax.model.families.common import BuiltIn, counts, guarded_exp
 
 
 @dataclass(frozen=True)
-class Poisson(Family):
+class Poisson(BuiltIn):
     """log E y = η. The expected log-likelihood y·Eη − e^K(1) − log y! is exact."""
 
     link, measure = "log", "mass"
@@ -24,7 +24,7 @@ class Poisson(Family):
         return y * eta - guarded_exp(eta) - jax.scipy.special.gammaln(y + 1.0)
 
     def log_partition(self, dyad: Dyad) -> Array:
-        return self.predict(dyad)
+        return guarded_exp(dyad.cumulant(1.0))
 
     def log_base(self, y: np.ndarray) -> np.ndarray:
         from scipy.special import gammaln
