@@ -177,11 +177,7 @@ def place(
     reading: Edges,
 ) -> None:
     """Place new nodes in a fitted map, without fitting again."""
-    result = load_fit(file, out, overwrite)
-    options = reading.options()
-    options.setdefault("negative", result.model._negative)
-    ties = lspm.read_network(edges, directed=result.network.directed, **options)
-    placement = result.place(ties, absent=reading.absent or "zero")
+    placement = load_fit(file, out, overwrite).place(edges, **reading.options())
     remark("note", placement.notes)
     emit(placement.to_frame().reset_index(), out)
 

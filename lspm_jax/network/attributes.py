@@ -66,10 +66,17 @@ def as_column(values: list[Any]) -> list[Any] | NDArray[Any]:
     return values
 
 
-def transpose(records: Sequence[Mapping[Any, Any]]) -> dict[str, list[Any]]:
+def transpose(
+    records: Sequence[Mapping[Any, Any]], *, keep_nan: bool = False
+) -> dict[str, list[Any]]:
     """One list for each key of some records, with None where a record lacks it."""
     keys = dict.fromkeys(key for record in records for key in record)
-    return {str(key): [plain(record.get(key)) for record in records] for key in keys}
+    convert = _python if keep_nan else plain
+    return {str(key): [convert(record.get(key)) for record in records] for key in keys}
+
+
+def _python(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def spelling(label: str) -> str:

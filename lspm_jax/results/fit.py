@@ -70,7 +70,9 @@ class Fit(Estimates):
         require_integer("draws", 1 if draws is None else draws, 1)
         return replicate(self._posterior, draws, seed).completed(self._posterior)
 
-    def place(self, edges: Any, *, nodes: Any = None, absent: str = "zero") -> Placement:
+    def place(
+        self, edges: Any, *, nodes: Any = None, absent: str = "zero", **options: Any
+    ) -> Placement:
         """Place nodes that were not in the fit, from their edges to nodes that were.
 
         Args:
@@ -78,10 +80,13 @@ class Fit(Estimates):
                 they are a dict), a list of (source, target) or (source, target, weight), or any
                 network or file. A pair of a new and an old node that is not listed has no edge,
                 and one whose weight is NaN is unobserved.
-            nodes: a table of the new nodes' attributes, if covariates need them.
+            nodes: a table of the new nodes' attributes, if the model needs them.
             absent: "unobserved" if a pair that is not listed was not asked about.
+            options: those of `read_network`, such as `node_id` or `weight`.
         """
-        return place(self._posterior, self.model, self.effective, edges, nodes, absent)
+        return place(
+            self._posterior, self.model, self.effective, edges, nodes, absent=absent, **options
+        )
 
     def summary(self) -> str:
         """The findings in plain words, with the evidence for each dimension."""

@@ -57,7 +57,7 @@ class Records:
             )
         place = {key: at for at, key in enumerate(self.nodes)}
         ends = np.array([place[key] for key in self.ends], np.intp)
-        on_edges = transpose(self.edges)
+        on_edges = transpose(self.edges, keep_nan=True)
         slices = take_slices(on_edges, options, self.notes)
         draft = Draft(
             labels=list(place),

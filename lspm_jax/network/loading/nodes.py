@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from lspm_jax.network.attributes import as_text
 from lspm_jax.network.draft import Draft
@@ -13,13 +17,14 @@ from lspm_jax.network.formats.binary.data_frames import parquet_frame, stata_fra
 from lspm_jax.network.formats.binary.r_data import read_r_frame
 from lspm_jax.network.loading.detect import detect, is_workbook, member_promise
 from lspm_jax.network.loading.unpack import load
+from lspm_jax.network.network import Network
 from lspm_jax.network.options import Options
 from lspm_jax.network.tables.cells.delimited import split_text
 from lspm_jax.network.tables.cells.text import peek
 from lspm_jax.network.tables.choice import Promise, Undecided
 from lspm_jax.network.tables.interpret import load_table, names_nodes
 from lspm_jax.network.tables.node_file import describes_nodes, read_node_table
-from lspm_jax.network.tables.node_table import NodeTable, from_node_frame, join_nodes
+from lspm_jax.network.tables.node_table import NodeTable, from_node_frame, join_nodes, key_for
 from lspm_jax.network.tables.table import Table
 from lspm_jax.network.wording import quote
 
@@ -34,17 +39,40 @@ def add_nodes(draft: Draft, nodes: Any, node_id: str | int | None, options: Opti
         if node_id is not None:
             raise InputError("node_id= names a column of the node table, but nodes= is not given.")
         return
+    with _node_table(nodes, draft, options) as table:
+        join_nodes(draft, table, node_id)
+
+
+def with_new_nodes(
+    net: Network, new: np.ndarray, nodes: Any, node_id: str | int | None, options: Options
+) -> Network:
+    """`net`, with the table's attributes for the nodes at `new`, whose labels find its key."""
+    labels, nothing = [net.labels[at] for at in new], np.empty(0, int)
+    draft = Draft(labels, nothing, nothing)
+    with _node_table(nodes, draft, options) as table:
+        if node_id is None:  # a column may be named like a position
+            key = key_for(table, labels)
+            node_id = table.names[key] or key
+        join_nodes(draft, table, node_id, isolates=False)
+    by_node = {name: dict(zip(new, x, strict=True)) for name, x in draft.attributes.items()}
+    columns = {name: list(map(x.get, range(net.n_nodes))) for name, x in by_node.items()}
+    return replace(net, attributes=net.attributes | columns, notes=net.notes + draft.notes)
+
+
+@contextmanager
+def _node_table(nodes: Any, draft: Draft, options: Options) -> Iterator[NodeTable]:
+    """The table in a data frame or a file. An error in its block then names the file."""
     if hasattr(nodes, "iloc") and hasattr(nodes, "columns"):
         if not len(nodes):
             raise InputError("The node table is empty.")
-        join_nodes(draft, from_node_frame(nodes), node_id)
+        yield from_node_frame(nodes)
         return
     with naming(nodes, "nodes"):
         try:
             table = _read_nodes(*load(nodes, None, _node_member_promise, []), draft, options)
         except Undecided as error:
             raise Undecided(error.names, "Name the one that lists the nodes 'nodes'.") from None
-        join_nodes(draft, table, node_id)
+        yield table
 
 
 def with_nodes_beside(

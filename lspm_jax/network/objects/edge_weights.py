@@ -42,6 +42,8 @@ def edge_weights(
         )
     if wanted is None and name != "weight":
         notes.append(f"Took the edge attribute {quote(name)} as the weight; weight= changes that.")
+    if np.isnan(options.codes).any():  # NaN is then a mark, which an absent attribute is not
+        weights[[value is None for value in attributes[name]]] = 1
     return fill_weights(weights, options, notes)
 
 

@@ -18,7 +18,7 @@ def from_networkx(graph: Any, options: Options) -> Draft:
     place = {node: at for at, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     notes: list[str] = []
-    on_edges = transpose([edge[2] for edge in edges])
+    on_edges = transpose([edge[2] for edge in edges], keep_nan=True)
     slices = take_slices(on_edges, options, notes)
     return Draft(
         labels=list(place),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lspm_jax.network.attributes import as_text, plain, spelling, unguarded
+from lspm_jax.network.attributes import as_text, label_key, plain, spelling, unguarded
 from lspm_jax.network.draft import UNKNOWN, Draft
 from lspm_jax.network.errors import InputError
 from lspm_jax.network.tables.table import find_column
@@ -37,8 +37,10 @@ def from_node_frame(frame: Any) -> NodeTable:
     return NodeTable(names, values, texts, [f"Row {quote(label)}" for label in frame.index])
 
 
-def join_nodes(draft: Draft, table: NodeTable, node_id: str | int | None) -> int:
-    """Add the table's attributes to the draft, and a node for each row that matches none.
+def join_nodes(
+    draft: Draft, table: NodeTable, node_id: str | int | None, *, isolates: bool = True
+) -> int:
+    """Add the table's attributes to the draft, and with `isolates` a node for each other row.
 
     Returns how many of the draft's nodes the table has.
     """
@@ -58,7 +60,7 @@ def join_nodes(draft: Draft, table: NodeTable, node_id: str | int | None) -> int
     rows = [row_of.get(node) for node in range(len(draft.labels))]
     if absent := [label for label, row in zip(draft.labels, rows, strict=True) if row is None]:
         draft.notes.append(f"The node table lacks {count(len(absent), 'node')}: {listing(absent)}.")
-    new = [row for row, text in enumerate(keys) if text not in place]
+    new = [row for row, text in enumerate(keys) if isolates and text not in place]
     _add_isolates(draft, [texts[row] for row in new])
     for at, (name, values) in enumerate(zip(table.names, table.values, strict=True)):
         if at == key or not name:
@@ -97,6 +99,25 @@ def _find_key(
 
     key, which = max(matches, key=rank)
     return key, lookups[which]
+
+
+def key_for(table: NodeTable, labels: Sequence[Hashable]) -> int:
+    """The column that names these few nodes, which a column of numbers may do by chance."""
+    wanted = {label_key(label) for label in labels}
+    rows = [{x: row for row, x in enumerate(map(label_key, c)) if x in wanted} for c in table.texts]
+
+    def rank(at: int) -> tuple[int, bool, int]:
+        name, texts = table.names[at], table.texts[at]
+        numbers_rows = texts == list(map(str, range(len(texts))))
+        return len(rows[at]), name.lower() in _KEY_NAMES, 0 if name else -1 if numbers_rows else 1
+
+    key = max(range(len(rows)), key=rank)
+    if not rows[key]:
+        raise InputError(f"No column of the node table holds the new labels, {listing(labels, 5)}.")
+    if rivals := [at for at, x in enumerate(rows) if rank(at) == rank(key) and x != rows[key]]:
+        first, second = (quote(table.names[at]) for at in (key, rivals[0]))
+        raise InputError(f"Both {first} and {second} hold new labels. Name one with node_id=.")
+    return key
 
 
 def _check_keys(keys: list[str], places: Sequence[str]) -> None:

@@ -26,6 +26,9 @@ from lspm_jax.model.pairs.tiles import Batch
 from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.prepare import inputs_of, with_structure
 from lspm_jax.network import InputError, Network, Stack, as_network, read_network
+from lspm_jax.network.attributes import plain
+from lspm_jax.network.loading.nodes import with_new_nodes
+from lspm_jax.network.options import Options
 from lspm_jax.results.files.tables import position_table
 from lspm_jax.results.posterior import Posterior
 
@@ -49,13 +52,21 @@ class Placement:
 
 
 def place(
-    posterior: Posterior, model: Model, effective: np.ndarray, edges: Any, nodes: Any, absent: str
+    posterior: Posterior,
+    model: Model,
+    effective: np.ndarray,
+    edges: Any,
+    nodes: Any,
+    **options: Any,
 ) -> Placement:
     """Maximise the ELBO in each new node's own parameters, from several starts."""
     net = posterior.evaluator.net
     if any(values.ndim == 2 for values in posterior.evaluator.inputs.values()):
         raise InputError("place cannot be combined with a covariate matrix or another n × n input.")
-    ties = _as_ties(edges, net, nodes=nodes, negative=model._negative, absent=absent)
+    options, absent = {"negative": model._negative} | options, options["absent"]
+    has_table = nodes is not None and nodes is not False
+    node_id = options.pop("node_id", None) if has_table else None
+    ties = _as_ties(edges, net, nodes=False if has_table else nodes, **options)
     if isinstance(ties, Stack):
         raise InputError(f"place takes the ties of one network, and these have {ties._kind}s.")
     # A file's labels are text, and a fit's need not be.
@@ -65,6 +76,9 @@ def place(
     index = np.array([known.get(label, known.get(str(label), -1)) for label in ties.labels])
     if (index >= 0).all():
         raise InputError("edges names no new node: every label is in the fit already.")
+    if has_table:
+        reading = Options(decimal=options.get("decimal"), encoding=options.get("encoding"))
+        ties = with_new_nodes(ties, np.flatnonzero(index < 0), nodes, node_id, reading)
     y, old_ends = model.likelihood.responses(ties), index[ties.edges]
     ignored = int(np.sum((old_ends >= 0).sum(axis=1) != 1))
     # The ties cannot mark as unobserved a node that they do not name.
@@ -83,17 +97,19 @@ def place(
         unseen = np.where(unseen < 0, net.n_nodes, unseen)[(unseen >= 0).any(axis=1)]
         data = _data_for_one(posterior, model, ties, node, dyads, y[own], unseen)
         placed.append(_best_place(posterior.params, data, model, dyads.min(axis=1)))
+    left_out = f"Left out {ignored} edges that do not join a new node to an old one."
     return Placement(
         labels=[label for label, i in zip(ties.labels, index, strict=True) if i < 0],
         positions=np.array([x["z_mean"] for x in placed], float)[:, effective],
         position_sd=np.sqrt(np.array([x["z_var"] for x in placed], float))[:, effective],
-        notes=[f"Left out {ignored} edges that do not join a new node to an old one."]
-        * bool(ignored),
+        notes=[left_out] * bool(ignored) + ties.notes,
     )
 
 
 def _as_ties(edges: Any, net: Network, **options: Any) -> Network:
     options["directed"] = net.directed
+    if options["absent"] == "zero" and options.get("weight") is not False:
+        options.setdefault("missing_values", [np.nan])  # or a reader gives it weight 1
     if isinstance(edges, str | os.PathLike):
         return read_network(edges, **options)
     if type(edges) is dict or (isinstance(edges, Mapping) and not hasattr(edges, "edges")):
@@ -106,7 +122,9 @@ def _as_ties(edges: Any, net: Network, **options: Any) -> Network:
             for old in neighbours
         ]
         edges += [(old, new, weight) for new, old, weight in edges if net.directed]
-    return as_network(edges, format="edgelist" if isinstance(edges, list) else None, **options)
+    if isinstance(edges, list):
+        options.setdefault("format", "edgelist")
+    return as_network(edges, **options)
 
 
 def _data_for_one(
@@ -139,10 +157,9 @@ def _data_for_one(
     ends = np.array([np.arange(n), np.full(n, n)], np.int32)
     batches = Batch(ends[:ways], ends[::-1][:ways], counts, responses)
 
-    attributes: dict[str, Any] = {
-        name: [*values, ties.attributes[name][node] if name in ties.attributes else None]
-        for name, values in net.attributes.items()
-    }
+    given = {name: plain(values[node]) for name, values in ties.attributes.items()}
+    _require_attributes(net, model, ties.labels[node], given)
+    attributes: dict[str, Any] = {k: [*x, given.get(k)] for k, x in net.attributes.items()}
     wider = replace(net, labels=[*net.labels, ties.labels[node]], attributes=attributes)
     inputs = dict(evaluator.inputs)
     for name, values in inputs_of(wider, model).items():
@@ -158,6 +175,26 @@ def _data_for_one(
         structure=(),
     )
     return with_structure(data, model, wider)
+
+
+def _require_attributes(net: Network, model: Model, label: Hashable, given: dict[str, Any]) -> None:
+    """Refuse a new node that lacks an attribute which the model reads, and every old node has.
+
+    A user's `inputs` may turn the gap into NaN or into a wrong number, so ask if it can do without.
+    """
+    for name in net.attributes:
+        if given.get(name) is None and net.node_data[name].notna().all():
+            others = {key: x for key, x in net.attributes.items() if key != name}
+            try:
+                found = [inputs_of(x, model) for x in (replace(net, attributes=others), net)]
+                needed = not jax.tree.all(jax.tree.map(np.array_equal, *found))
+            except (LookupError, AttributeError, TypeError, ValueError):
+                needed = True
+            if needed:
+                raise InputError(
+                    f"The model needs the attribute {name!r}, which is missing for {label!r}. Give"
+                    " a table of the new nodes with nodes=."
+                )
 
 
 def _best_place(fitted: Params, data: Data, model: Model, neighbours: np.ndarray) -> dict[str, Any]:
@@ -183,6 +220,8 @@ def _best_place(fitted: Params, data: Data, model: Model, neighbours: np.ndarray
     best = min(
         (minimize(loss, x / unit, jac=True, method="L-BFGS-B") for x in starts), key=lambda r: r.fun
     )
+    if not np.isfinite(best.fun):
+        raise InputError("The model's ELBO is not finite with the new node. Check its attributes.")
     own = unflatten((best.x * unit).astype(fitted.z_mean.dtype))
     return {name: np.exp(x) if kinds[name] else np.asarray(x) for name, x in own.items()}
 

@@ -72,7 +72,7 @@ def typed(text: str, kind: str, line: int) -> Any:
         return LOGICAL.get(bare.lower(), {"1": True, "0": False}.get(bare))
     if kind not in ("int", "integer", "long", "short", "byte", "float", "double"):
         return text
-    if bare in MISSING:
+    if bare in MISSING and bare.lower() != "nan":
         return None
     try:
         return int(bare) if kind not in ("float", "double") and bare.isdigit() else float(bare)
