@@ -34,6 +34,8 @@ _IMPLIED: dict[str, dict[str, bool]] = {
 """What a class is taken to say by defining a method, unless it sets the property itself. New code
 does not inherit promises that were made for the code it replaces. Later lines overrule earlier."""
 
+_SEE_DYADS = {"shift", "log_prob", "expected_log_prob", "log_partition", "mean", "predict"}
+
 _MOST_REPORTED = 20  # entries of one shared vector
 
 
@@ -45,8 +47,9 @@ class Component:
     component can do from the properties below and those of `Family`, `Prior` and `Term` alone.
     """
 
-    symmetric: ClassVar[bool] = True
-    """Whether swapping a dyad's source and target changes nothing, which halves the work."""
+    symmetric: ClassVar[bool | None] = True
+    """Whether swapping a dyad's source and target changes nothing, which halves the work. It is
+    None once a method that is given a dyad is defined, and `prepare` then finds out by trying."""
 
     masks_padding: ClassVar[bool] = True
     """Whether arrays and inputs may have spare rows, which `kl` and `update` weigh by `data.real`.
@@ -74,6 +77,8 @@ class Component:
         implied: dict[str, Any] = {"traceable": None}
         for method, properties in _IMPLIED.items():
             implied |= properties if method in own else {}
+        if own & _SEE_DYADS and cls.symmetric:
+            implied["symmetric"] = None
         for name in implied.keys() - own:
             setattr(cls, name, implied[name])
 

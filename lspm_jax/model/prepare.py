@@ -9,11 +9,13 @@ import numpy as np
 from lspm_jax.model import constants
 from lspm_jax.model.component import Component
 from lspm_jax.model.data import Data, Layer
+from lspm_jax.model.dyad import Values
 from lspm_jax.model.families.base import Family
 from lspm_jax.model.layout import Layout, lay_out
 from lspm_jax.model.model import Model
 from lspm_jax.model.pairs.passes import ACCELERATOR_PAIRS, bucket, even_width, on_cpu
 from lspm_jax.model.pairs.tiles import Shape, Tiles, with_responses
+from lspm_jax.model.probes import asymmetry
 from lspm_jax.model.stacking.choice import components_of, stacking_of
 from lspm_jax.model.trial import try_tracing
 from lspm_jax.network import InputError, Network, Stack, layers_of
@@ -25,6 +27,9 @@ cost is all in compiling, share a few programs."""
 _PAIRS_PER_LOOK_UP = 200
 """Tiles carry the data, at two bytes a pair, unless a network has more dyads than this for each one
 that a list would name. Looking a dyad up costs about as much as that many pairs of a tile."""
+
+_ROUNDING, _CLEAR_ASYMMETRY = 1e-10, 1e-4
+"""Of `asymmetry`. Any doubt makes both directions count, but it takes a clear case to refuse."""
 
 
 def build_data(net: Network, model: Model, pairs: type[Tiles] = Tiles, *, pad: bool = True) -> Data:
@@ -38,18 +43,23 @@ def build_data(net: Network, model: Model, pairs: type[Tiles] = Tiles, *, pad: b
     size = net.n_nodes
     if pad and all(component.masks_padding for component in components):
         size = bucket(-(-size // _TILE)) * _TILE
-    symmetric = all(component.symmetric for component in components)
+    inputs, layout = inputs_of(net, model), layout_of(net, model)
+
+    def layer(index: int) -> Layer:
+        own, family = nets[index], families[index]
+        slots = tuple(stacking.own(dict(layout), index).items())
+        parts = (family, *model.all_terms(own.directed))
+        ordered = _is_ordered(own, parts, slots, stacking.own(inputs, index), pairs)
+        return _layer(own, family, ys[index], net, size, pairs, ordered=ordered)
+
     information = _by_layer(net, model, "information")
     data = Data(
         real=(np.arange(size) < net.n_nodes).astype(float),
         degree=np.bincount(net.edges.ravel(), np.repeat(np.concatenate(information), 2), size)
         * 1.0,
-        inputs={name: _padded(name, x, net, size) for name, x in inputs_of(net, model).items()},
-        layers=tuple(
-            _layer(x, family, y, net, size, pairs, ordered=x.directed and not symmetric)
-            for x, family, y in zip(nets, families, ys, strict=True)
-        ),
-        layout=layout_of(net, model),
+        inputs={name: _padded(x, size) for name, x in inputs.items()},
+        layers=tuple(map(layer, range(len(nets)))),
+        layout=layout,
         structure=(),
         stacking=stacking,
     )
@@ -103,6 +113,27 @@ def _by_layer(net: Network, model: Model, method: str) -> list[np.ndarray]:
     return found
 
 
+def _is_ordered(
+    net: Network, parts: tuple[Component, ...], layout: Layout, inputs: Values, pairs: type[Tiles]
+) -> bool:
+    """Whether (i, j) and (j, i) must be separate terms of this layer's sum."""
+    doubtful = [part for part in parts if not part.symmetric]
+    if net.directed:
+        return any(
+            part.symmetric is not None or not asymmetry(part, layout, inputs) <= _ROUNDING
+            for part in doubtful
+        )
+    # The exact sum takes the earlier node of a pair as its source. The others shuffle the nodes.
+    for part in doubtful if not (pairs.complete or net.bipartite) else []:
+        if asymmetry(part, layout, inputs) > _CLEAR_ASYMMETRY:
+            raise InputError(
+                f"{type(part).__name__} tells a pair's source from its target, but the network is"
+                " undirected. Make it symmetric, or use pairs='exact', where the source is the"
+                " earlier node."
+            )
+    return False
+
+
 def _layer(
     net: Network,
     family: Family,
@@ -130,7 +161,7 @@ def _layer(
 
 def inputs_of(net: Network, model: Model) -> dict[str, np.ndarray]:
     inputs = _gather(components_of(net, model), "inputs", net)
-    return {name: np.asarray(values, float) for name, values in inputs.items()}
+    return {name: _checked(name, np.asarray(x, float), net) for name, x in inputs.items()}
 
 
 def layout_of(net: Network, model: Model) -> Layout:
@@ -159,10 +190,14 @@ def _gather(components: tuple[Component, ...], method: str, net: Network) -> dic
     return gathered
 
 
-def _padded(name: str, values: np.ndarray, net: Network, size: int) -> np.ndarray:
+def _checked(name: str, values: np.ndarray, net: Network) -> np.ndarray:
     if values.shape != (net.n_nodes,) * values.ndim or values.ndim > 2:
         raise InputError(
             f"The input {name!r} has shape {values.shape}. It must be a scalar, or have"
             f" {net.n_nodes} entries (one for each node) along one or two axes."
         )
-    return np.pad(values, (0, size - net.n_nodes), mode="edge") if values.ndim else values
+    return values
+
+
+def _padded(values: np.ndarray, size: int) -> np.ndarray:
+    return np.pad(values, (0, size - len(values)), mode="edge") if values.ndim else values

@@ -17,7 +17,7 @@ class Bernoulli(BuiltIn):
 
     link = "logit"
     description = "Each pair had an edge with log odds η."
-    binary = linear = fades_with_distance = traceable = True
+    binary = linear = fades_with_distance = symmetric = traceable = True
 
     def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
         return y * eta - softplus(eta)

@@ -26,7 +26,7 @@ class Hurdle(common.BuiltIn):
         " standard deviation of the log weights, the priors were intercept ~ N(m, (3s)²),"
         " slope ~ N(0, s²) and log noise ~ N(log s, 2²)."
     )
-    fades_with_distance = masks_padding = turns_freely = traceable = True
+    fades_with_distance = masks_padding = turns_freely = symmetric = traceable = True
 
     def inputs(self, net: Network) -> dict[str, np.ndarray]:
         centre, spread = _moments(net)

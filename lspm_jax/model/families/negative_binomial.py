@@ -30,7 +30,7 @@ class NegativeBinomial(BuiltIn):
         "Each count was negative binomial with mean μ = exp(η) and variance μ + dispersion · μ²,"
         " under the prior log dispersion ~ N(0, 2²)."
     )
-    fades_with_distance = masks_padding = turns_freely = traceable = True
+    fades_with_distance = masks_padding = turns_freely = symmetric = traceable = True
 
     def parameters(self, net: Network) -> dict[str, Parameter]:
         return {"dispersion": Parameter(1.0, positive=True)}

@@ -30,7 +30,7 @@ class Normal(BuiltIn):
         f" log noise ~ N(log s, 2²) for weights of standard deviation s. The scale was kept above"
         f" {_LEAST_SCALE} s."
     )
-    masks_padding = turns_freely = traceable = True
+    masks_padding = turns_freely = symmetric = traceable = True
     derived_from = BuiltIn.derived_from | {"sample": ()}  # it draws around whatever `mean` gives
 
     def inputs(self, net: Network) -> dict[str, np.ndarray]:

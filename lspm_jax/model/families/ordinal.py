@@ -36,7 +36,7 @@ class Ordinal(BuiltIn):
         " no edge and a positive one (or else the nearest to it) was fixed at 0, and the gaps"
         f" between cuts had exponential priors of mean {_MEAN_GAP:g}."
     )
-    masks_padding = turns_freely = traceable = True
+    masks_padding = turns_freely = symmetric = traceable = True
 
     def inputs(self, net: Network) -> dict[str, np.ndarray]:
         return {f"level[{k}]": np.array(level) for k, level in enumerate(_tally(net)[0])}

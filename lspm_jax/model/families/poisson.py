@@ -18,7 +18,7 @@ class Poisson(BuiltIn):
 
     link, measure = "log", "mass"
     description = "Each count was Poisson with mean exp(η)."
-    linear = fades_with_distance = traceable = True
+    linear = fades_with_distance = symmetric = traceable = True
 
     def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
         return y * eta - guarded_exp(eta) - jax.scipy.special.gammaln(y + 1.0)

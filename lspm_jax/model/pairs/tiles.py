@@ -136,11 +136,13 @@ class Tiles:
         if batch.observed is not None:
             return batch.observed.astype(weight.dtype)
         first, second = self.nodes_of(batch)
-        if not self.shape.ordered:  # a block's own tile has each pair twice
-            weight = weight * jnp.where(batch.source == batch.target, 0.5, 1)[:, None, None]
         filled = jnp.asarray(self.filled, weight.dtype)
         counts = (weight * filled[batch.source][:, :, None]) * filled[batch.target][:, None, :]
-        return jnp.where(first != second, counts, 0)
+        counted = first != second
+        if not self.shape.ordered:  # a block's own tile has each pair twice
+            above_diagonal = ~jnp.tri(self.shape.tile, dtype=bool)
+            counted &= (batch.source != batch.target)[:, None, None] | above_diagonal[None]
+        return jnp.where(counted, counts, 0)
 
 
 def cut_blocks(order: np.ndarray, net: Network, tile: int) -> tuple[np.ndarray, np.ndarray, int]:

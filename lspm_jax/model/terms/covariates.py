@@ -13,7 +13,7 @@ class Covariate(Term):
     """η gains β·x, with β ~ N(0, (3 / sd x)²), so that the units of x do not matter."""
 
     name: str
-    masks_padding = turns_freely = True
+    symmetric = masks_padding = turns_freely = True
 
     def values(self, net: Network) -> np.ndarray:
         """What `combine` needs: (n,) or (n, n)."""

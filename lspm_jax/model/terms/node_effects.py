@@ -16,7 +16,7 @@ class Sociality(Term):
     """η gains u_i + u_j, with u ~ N(0, 1/τ) and τ ~ Gamma(1, 1)."""
 
     roles: ClassVar[tuple[str, str]] = ("sociality", "sociality")
-    masks_padding = turns_freely = True
+    symmetric = masks_padding = turns_freely = True
 
     @property
     def names(self) -> list[str]:
