@@ -113,6 +113,13 @@ class Slopes(Component):
         weights = params.extra[WEIGHTS]
         return (2 * weights - jnp.log(4 * weights)).sum()
 
+    def sample_sites(self, data: Data, n_dims: int) -> dict[str, Array]:
+        import numpyro
+        from numpyro.distributions import Gamma
+
+        prior = Gamma(2.0, 2.0).expand((len(self.names),)).to_event(1)
+        return {WEIGHTS: numpyro.sample(WEIGHTS, prior)}
+
     def report(self, values: dict[str, np.ndarray], net: Network) -> dict[str, Any]:
         return {f"beta[{k}]": x for k, x in zip(self.names, beta_of(values[WEIGHTS]), strict=True)}
 
