@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, Literal
 
 import jax
@@ -11,7 +10,7 @@ import numpy as np
 import optax
 
 from lspm_jax.inference import tuning
-from lspm_jax.inference.mcmc.exact_model import ExactModel, require_sampleable
+from lspm_jax.inference.mcmc.exact_model import require_sampleable
 from lspm_jax.inference.options import Options, Sampling, require_integer
 from lspm_jax.inference.problem import Problem, set_up
 from lspm_jax.inference.runtime.checkpoint import Checkpoint
@@ -31,6 +30,7 @@ from lspm_jax.model.reference import dense_elbo
 from lspm_jax.network import InputError, Network, as_network, read_network
 from lspm_jax.results.fit import Fit
 from lspm_jax.results.making import fit_from
+from lspm_jax.results.prediction.generative import Program
 
 
 class FitWarning(UserWarning):
@@ -167,11 +167,9 @@ def start(
 def numpyro_model(
     net: Any, model: Model | None = None, *, n_dims: int = tuning.FIRST_DIMS
 ) -> Callable[[], None]:
-    """The exact model as a NumPyro program without arguments. Its main sites are alpha and z."""
+    """The exact model as a NumPyro program without arguments. Its main sites: alpha, z, edges."""
     require_integer("n_dims", n_dims, 1)
-    net, model = resolve(net, model)
-    require_sampleable(net, model)
-    return partial(ExactModel.of(net, model, n_dims), build_data(net, model, pad=False), model)
+    return Program(*resolve(net, model), n_dims)
 
 
 def resolve(net: Any, model: Model | None) -> tuple[Network, Model]:

@@ -8,15 +8,15 @@ from typer import Option
 import lspm_jax as lspm
 from lspm_jax.cli.cache import keep_compiled_programs
 from lspm_jax.cli.files import claim, emit
-from lspm_jax.cli.flags import FAMILY_HELP, Overwrite
+from lspm_jax.cli.flags import FAMILY_HELP, Modelling, Overwrite
 from lspm_jax.cli.terminal import remark
 from lspm_jax.network import InputError, headline
 
 
 def simulate(
     n: Annotated[int, Option("--n", "-n", help="The number of nodes.")] = 100,
-    shrinkage: Annotated[str, Option(help="δ for each dimension, with commas.")] = "0.5,1.1",
-    alpha: Annotated[float, Option(help="η for two nodes at one place.")] = 3.0,
+    shrinkage: Annotated[str | None, Option(help="δ for each dimension (0.5,1.1).")] = None,
+    alpha: Annotated[float | None, Option(help="η for two nodes at one place (3).")] = None,
     directed: Annotated[bool | None, Option("--directed/--undirected")] = None,
     family: Annotated[str, Option(help=FAMILY_HELP)] = "bernoulli",
     levels: Annotated[str | None, Option(help="Those of --family ordinal (0,1,2,3).")] = None,
@@ -25,6 +25,14 @@ def simulate(
     ] = None,
     node_effects: Annotated[bool, Option("--node-effects", help="Standard normal ones.")] = False,
     rows: Annotated[int | None, Option(help="Make it bipartite, with this many rows.")] = None,
+    from_prior: Annotated[
+        bool, Option("--from-prior", help="Draw whatever is not given from the model's priors.")
+    ] = False,
+    prior: Annotated[
+        str | None, Option(help="With --from-prior: shrinkage, normal, cluster.")
+    ] = None,
+    n_clusters: Annotated[int | None, Option(help="Those of --prior cluster.")] = None,
+    n_dims: Annotated[int | None, Option(help="The dimensions of --from-prior (2).")] = None,
     seed: int = 0,
     out: Annotated[Path | None, Option(help="A .graphml file, or else a CSV edge list.")] = None,
     truth: Annotated[Path | None, Option(help="Write the true positions here, as CSV.")] = None,
@@ -33,14 +41,19 @@ def simulate(
     """Draw a network from the model."""
     from lspm_jax.results.files import tables
 
-    delta, given = _numbers("--shrinkage", shrinkage), (x.partition("=") for x in extra or [])
+    if prior is not None and not from_prior:
+        raise InputError("--prior needs --from-prior.")
+    delta = None if shrinkage is None else _numbers("--shrinkage", shrinkage)
+    given = (x.partition("=") for x in extra or [])
     settings: dict[str, Any] = {
         "extra": {name: _numbers(f"--extra {name}", text) for name, _, text in given},
         "levels": None if levels is None else _numbers("--levels", levels),
+        "from_prior": from_prior,
+        "n_dims": n_dims,
     }
     claim([path for path in (out, truth) if path], overwrite=overwrite)
     keep_compiled_programs()
-    model = lspm.Model(family, node_effects=node_effects)
+    model = Modelling(family, prior or "shrinkage", node_effects, n_clusters=n_clusters).model()
     net, true = lspm.simulate(n, delta, alpha, directed, seed, model=model, n_rows=rows, **settings)
     if out is not None and out.suffix == ".graphml":
         tables.write_network(net, net.node_data, out)

@@ -11,8 +11,9 @@ from jax import Array
 
 from lspm_jax.model.dyad import Ends
 from lspm_jax.model.kernels.dyads import ListedDyads
-from lspm_jax.model.kernels.pair_sum import sources
+from lspm_jax.model.kernels.pair_sum import Sources, sources
 from lspm_jax.model.model import Model
+from lspm_jax.model.numerics import library_of
 from lspm_jax.model.params import Params
 from lspm_jax.model.prepare import inputs_of, layout_of
 from lspm_jax.network import Network
@@ -47,21 +48,26 @@ class Evaluator:
         found = jax.tree.map(
             lambda x: np.asarray(x, dtype), sources(params, self.layout, self.inputs)
         )
-        by_node, values = {**found.nodes, **found.node_inputs}, np.empty(len(first))
+        values = np.empty(len(first))
         for at in range(0, len(first), _CHUNK):
             part = slice(at, at + _CHUNK)
-            i, j = np.resize(first[part], _CHUNK), np.resize(second[part], _CHUNK)
-            source, target = (
-                {name: np.moveaxis(x.take(end, 0), 0, -1) for name, x in by_node.items()}
-                for end in (i, j)
-            )
-            entries = {name: x[i, j] for name, x in found.matrices.items()}
-            ends = Ends(source, target, {**found.common, **entries})
+            ends = look_up(found, np.resize(first[part], _CHUNK), np.resize(second[part], _CHUNK))
             seed = None if rng is None else rng.integers(2**32, size=2, dtype=np.uint32)
             responses = None if y is None else np.resize(y[part], _CHUNK).astype(dtype)
             answer = _evaluate(quantity, self.family, self.terms, ends, seed, responses)
             values[part] = np.asarray(answer)[: len(values[part])]
         return values
+
+
+def look_up(found: Sources, first: np.ndarray, second: np.ndarray) -> Ends:
+    """What these dyads read, in NumPy or in JAX as it is given."""
+    by_node = {**found.nodes, **found.node_inputs}
+    source, target = (
+        {name: library_of(x).moveaxis(x.take(end, 0), 0, -1) for name, x in by_node.items()}
+        for end in (first, second)
+    )
+    entries = {name: x[first, second] for name, x in found.matrices.items()}
+    return Ends(source, target, {**found.common, **entries})
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))

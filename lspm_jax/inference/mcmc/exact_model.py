@@ -40,7 +40,7 @@ class ExactModel:
             flat_sites.append(tuple(sites))
         return cls(n_dims, tuple(flat_sites))
 
-    def __call__(self, data: Data, model: Model, *, likelihood: bool = True) -> None:
+    def __call__(self, data: Data, model: Model, *, likelihood: bool = True) -> dict[str, Any]:
         import numpyro
         from numpyro.distributions import Normal
 
@@ -54,13 +54,14 @@ class ExactModel:
                 penalised.append(component)
             point.update(sites)
         if not likelihood:
-            return
+            return point
         params = at_point(None, point, data.layout)
         numpyro.factor("edges", log_likelihood_at(params, data, model))
         values, variances = by_name(params), [f"{name}_var" for name in normals(data.layout)]
         narrow = with_values(params, {name: values[name] + _NARROW for name in variances})
         for index, component in enumerate(penalised):
             numpyro.factor(f"prior_{index}", -jnp.sum(component.kl(narrow, data)))
+        return point
 
 
 def require_sampleable(net: Network, model: Model) -> None:

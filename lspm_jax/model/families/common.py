@@ -11,7 +11,7 @@ from lspm_jax import Dyad, Family, InputError, Network, softplus
 
 LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 
-_LOST_WITH = {"sample": ("has_sampler", "has_edge_sampler")}
+_LOST_WITH = {"sample": ("has_sampler", "has_edge_sampler"), "sample_sites": ("has_sites",)}
 
 
 class BuiltIn(Family):
@@ -25,6 +25,7 @@ class BuiltIn(Family):
         "predict": ("mean",),
         "sample": ("mean",),
         "expected_log_prob": ("log_prob",),
+        "sample_sites": ("kl", "parameters"),
     }
 
     def __init_subclass__(cls) -> None:
@@ -107,3 +108,11 @@ def normal_cost(x: Any, mean: Any, sd: Any) -> Array:
 def log_normal_cost(x: Any, median: Any, sd: Any) -> Array:
     """−log of the density of x, where log x is normal."""
     return normal_cost(jnp.log(x), jnp.log(median), sd) + jnp.log(x)
+
+
+def log_normal_site(name: str, median: Any, sd: Any) -> dict[str, Array]:
+    """The NumPyro site whose density is that of `log_normal_cost`."""
+    import numpyro
+    from numpyro.distributions import LogNormal
+
+    return {name: numpyro.sample(name, LogNormal(jnp.log(median), sd))}

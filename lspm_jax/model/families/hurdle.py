@@ -48,6 +48,17 @@ class Hurdle(common.BuiltIn):
             + common.log_normal_cost(params.extra["noise"], spread, 2.0)
         )
 
+    def sample_sites(self, data: Data, n_dims: int) -> dict[str, Array]:
+        import numpyro
+        from numpyro.distributions import Normal
+
+        centre, spread = data.inputs["log_weight_centre"], data.inputs["log_weight_spread"]
+        return {
+            "intercept": numpyro.sample("intercept", Normal(centre, 3 * spread)),
+            "slope": numpyro.sample("slope", Normal(0.0, spread)),
+            **common.log_normal_site("noise", spread, 2.0),
+        }
+
     def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
         return jnp.where(y > 0, eta + _log_density(y, eta, dyad), 0) - softplus(eta)
 

@@ -15,6 +15,7 @@ from lspm_jax.model.families.common import (
     expected_softplus,
     guarded_exp,
     log_normal_cost,
+    log_normal_site,
 )
 
 
@@ -37,6 +38,9 @@ class NegativeBinomial(BuiltIn):
 
     def kl(self, params: Params, data: Data) -> Array:
         return log_normal_cost(params.extra["dispersion"], 1.0, 2.0)
+
+    def sample_sites(self, data: Data, n_dims: int) -> dict[str, Array]:
+        return log_normal_site("dispersion", 1.0, 2.0)
 
     def log_prob(self, y: Any, eta: Array, dyad: Dyad) -> Array:
         size = 1 / dyad.value("dispersion")

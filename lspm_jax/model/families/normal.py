@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from lspm_jax import Data, Dyad, InputError, Network, Parameter, Params
-from lspm_jax.model.families.common import BuiltIn, log_normal_cost, normal_cost
+from lspm_jax.model.families.common import BuiltIn, log_normal_cost, log_normal_site, normal_cost
 
 _LEAST_SCALE = 0.3
 """Of the weights' standard deviation. A poor start would otherwise take the scale to 0, where
@@ -42,6 +42,9 @@ class Normal(BuiltIn):
 
     def kl(self, params: Params, data: Data) -> Array:
         return log_normal_cost(params.extra["noise"], data.inputs["weight_spread"], 2.0)
+
+    def sample_sites(self, data: Data, n_dims: int) -> dict[str, Array]:
+        return log_normal_site("noise", data.inputs["weight_spread"], 2.0)
 
     def report(self, values: dict[str, np.ndarray], net: Network) -> dict[str, Any]:
         return {"scale": _scale(values["noise"], _moments(net)[1]), "noise": values["noise"]}

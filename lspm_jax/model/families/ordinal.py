@@ -51,6 +51,14 @@ class Ordinal(BuiltIn):
     def kl(self, params: Params, data: Data) -> Array:
         return (params.extra["cut_gaps"] / _MEAN_GAP + float(np.log(_MEAN_GAP))).sum()
 
+    def sample_sites(self, data: Data, n_dims: int) -> dict[str, Array]:
+        import numpyro
+        from numpyro.distributions import Exponential
+
+        n_levels = sum(name.startswith("level[") for name in data.inputs)
+        prior = Exponential(1 / _MEAN_GAP).expand((n_levels - 2,)).to_event(1)
+        return {"cut_gaps": numpyro.sample("cut_gaps", prior)}
+
     def report(self, values: dict[str, np.ndarray], net: Network) -> dict[str, Any]:
         levels = _tally(net)[0]
         cuts, fixed = np.r_[0, np.cumsum(values["cut_gaps"])], _fixed_cut(levels)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
+import jax
 import numpy as np
 
 from lspm_jax.inference.options import require_choice, require_integer
@@ -13,6 +14,7 @@ from lspm_jax.model.model import Model
 from lspm_jax.network import InputError, Network
 from lspm_jax.results.dyads import Evaluator, all_dyads
 from lspm_jax.results.prediction.drawing import draw_network
+from lspm_jax.results.prediction.generative import Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +31,8 @@ class Truth:
 
 def simulate(
     n: int,
-    shrinkage: Sequence[float] = (0.5, 1.1),
-    alpha: float = 3.0,
+    shrinkage: Sequence[float] | None = None,
+    alpha: float | None = None,
     directed: bool | None = None,
     seed: int = 0,
     *,
@@ -41,13 +43,17 @@ def simulate(
     centres: Any = None,
     n_rows: int | None = None,
     levels: Sequence[float] | None = None,
+    from_prior: bool = False,
+    n_dims: int | None = None,
 ) -> tuple[Network, Truth]:
     """Draw a network of `n` nodes from the model. The cost is linear in nodes plus near pairs.
 
     Args:
         shrinkage: δ for each dimension. Dimension ℓ has variance 1 / (δ_1 ⋯ δ_ℓ).
+            By default (0.5, 1.1).
+        alpha: η for two nodes at one place. By default 3.
         directed: True unless the network is bipartite.
-        model: the family and terms to draw from. Its prior is not used.
+        model: the family and terms to draw from. Its prior is used only with `from_prior`.
         coefficients: the true value for each of the model's covariates.
         extra: true values of other parameters. Node effects default to standard normal draws,
             and the rest to their starting values.
@@ -55,20 +61,31 @@ def simulate(
         centres: (clusters, dimensions). Nodes are dealt to them in turn, and scatter around them.
         n_rows: make the network bipartite, with this many of the nodes as rows.
         levels: those of the ordinal family, to which 0 is added. By default 0 to 3.
+        from_prior: draw every unknown from the model's priors, but for those that `alpha`,
+            `coefficients` and `extra` give. It takes the place of `shrinkage` and `centres`.
+        n_dims: the dimensions to draw with `from_prior`. By default 2.
 
     >>> net, truth = simulate(50, seed=1)
     >>> net.n_nodes, truth.positions.shape
     (50, (50, 2))
     """
-    delta = _checked(n, shrinkage, alpha, directed, seed, n_rows)
+    _check(n, alpha, directed, seed, n_rows, from_prior)
+    if from_prior and (shrinkage is not None or centres is not None):
+        raise InputError("With from_prior, the prior places the nodes: drop shrinkage and centres.")
+    if n_dims is not None and not from_prior:
+        raise InputError("n_dims needs from_prior. Without it, shrinkage has a δ for each one.")
+    require_integer("n_dims", n_dims := 2 if n_dims is None else n_dims, 1)
     model, rng = model or Model(), np.random.default_rng(seed)
-    positions = rng.normal(size=(n, len(delta))) / np.sqrt(np.cumprod(delta))
-    columns, clusters = dict(attributes or {}), None
+    columns, clusters, point = dict(attributes or {}), None, {}
+    if not from_prior:
+        delta = _shrinkage((0.5, 1.1) if shrinkage is None else shrinkage)
+        z = rng.normal(size=(n, len(delta))) / np.sqrt(np.cumprod(delta))
+        point = {"z": z, "alpha": np.array(3.0)}
     if centres is not None:
         if np.ndim(centres) != 2 or np.shape(centres)[1] != len(delta):
             raise InputError(f"centres must have a row for each cluster and {len(delta)} columns.")
         columns["cluster"] = clusters = np.arange(n) % len(centres)
-        positions += np.asarray(centres, float)[clusters]
+        point["z"] += np.asarray(centres, float)[clusters]
     if any(len(column) != n for column in columns.values()):
         raise InputError(f"Each of attributes must have {n} values, one for each node.")
     directed = n_rows is None if directed is None else directed
@@ -76,15 +93,39 @@ def simulate(
     empty = Network(list(range(n)), *nothing, directed, n_rows=n_rows, attributes=columns)
     evaluator = Evaluator(empty if levels is None else _with_levels(empty, levels, model), model)
 
-    coefficients = dict(coefficients or {})
-    if set(coefficients) != {term.name for term in model.covariate_terms}:
+    sites = {term.name: term.coefficient for term in model.covariate_terms}
+    coefficients, extra = dict(coefficients or {}), dict(extra or {})
+    if coefficients.keys() - sites.keys() or (len(coefficients) < len(sites) and not from_prior):
         raise InputError("coefficients must give one value for each of the model's covariates.")
-    others = _other_values(evaluator, model, dict(extra or {}), rng)
-    point = {"z": positions, "alpha": np.array(float(alpha)), **others}
-    point |= {x.coefficient: np.array(float(coefficients[x.name])) for x in model.covariate_terms}
-    params = at_point(None, point, evaluator.layout)
-    truth = Truth(positions, float(alpha), delta, clusters, coefficients, others)
-    return draw_network(evaluator, params, rng), truth
+    others = _other_values(evaluator, model, dict(extra), rng)
+    point |= {name: x for name, x in others.items() if name in extra or not from_prior}
+    point |= {sites[name]: np.array(float(x)) for name, x in coefficients.items()}
+    point |= {} if alpha is None else {"alpha": np.array(float(alpha))}
+    if from_prior:
+        point, drawn = Program(evaluator.net, model, n_dims).draw(point, int(rng.integers(2**31)))
+        delta, clusters = _shrinkage_and_clusters(drawn)
+        others = {name: point[name] for name in others if name in point}
+    coefficients = {name: float(point[site]) for name, site in sites.items()}
+    net = draw_network(evaluator, at_point(None, point, evaluator.layout), rng)
+    if not np.isfinite(net.weights).all():
+        raise InputError("Some weights overflowed. Give the family tamer values with extra.")
+    return net, Truth(point["z"], float(point["alpha"]), delta, clusters, coefficients, others)
+
+
+def _shrinkage_and_clusters(sites: dict[str, Any]) -> tuple[np.ndarray, np.ndarray | None]:
+    """δ if the prior has it, and the component that each node came from if it is a mixture."""
+    from numpyro.distributions import MixtureSameFamily
+
+    delta = np.asarray(sites["delta"]["value"] if "delta" in sites else [], float)
+    law = sites.get("z", {}).get("fn")
+    while hasattr(law, "base_dist"):
+        law = law.base_dist
+    if not isinstance(law, MixtureSameFamily):
+        return delta, None
+    # Given a position, its component has the chances that Bayes' rule gives.
+    scores = law.component_log_probs(sites["z"]["value"])
+    key = jax.random.fold_in(sites["z"]["kwargs"]["rng_key"], 2**20)
+    return delta, np.asarray(jax.random.categorical(key, scores))
 
 
 def _with_levels(empty: Network, levels: Any, model: Model) -> Network:
@@ -126,18 +167,20 @@ def _other_values(
     return values
 
 
-def _checked(
-    n: Any, shrinkage: Any, alpha: Any, directed: Any, seed: Any, n_rows: Any
-) -> np.ndarray:
+def _check(n: Any, alpha: Any, directed: Any, seed: Any, n_rows: Any, from_prior: Any) -> None:
     require_integer("n", n, 2)
     require_integer("seed", seed, 0)
     require_choice("directed", directed, (None, True, False))
-    if not isinstance(alpha, Real) or not np.isfinite(float(alpha)):
+    require_choice("from_prior", from_prior, (True, False))
+    if alpha is not None and not (isinstance(alpha, Real) and np.isfinite(float(alpha))):
         raise InputError(f"alpha must be a finite number, not {alpha!r}.")
     if n_rows is not None:
         require_integer("n_rows", n_rows, 1)
         if n_rows >= n or directed:
             raise InputError("n_rows must be below n, and a bipartite network cannot be directed.")
+
+
+def _shrinkage(shrinkage: Any) -> np.ndarray:
     try:
         delta = np.atleast_1d(np.asarray(shrinkage, float))
     except (TypeError, ValueError):
