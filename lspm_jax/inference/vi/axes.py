@@ -40,7 +40,7 @@ def if_harmless(aligned: Params, params: Params, data: Data, model: Model) -> Pa
     others = [part for part in model.components_for(data) if not part.turns_freely]
     if not others:
         return aligned
-    before, after = (conform(x, data, model)[0] for x in (params, aligned))
+    (before, data, _), (after, _, _) = (conform(x, data, model) for x in (params, aligned))
     rise = sum(jnp.sum(part.kl(after, data) - part.kl(before, data)) for part in others)
     harmless = xp.asarray(rise) < tuning.HARMLESS_TURN
     return jax.tree.map(lambda new, old: xp.where(harmless, new, old), aligned, params)
