@@ -12,15 +12,8 @@ import numpy as np
 Owner = TypeVar("Owner")
 
 _REMEMBERED = "_leaf_names"
-"""JAX fills a tree with placeholders of any type, so one that it built keeps its leaves' names."""
-
-_fixed: set[Any] = set()
-"""The blanks of those whose code turned out to need the numbers themselves."""
-
-
-def fix(owner: object) -> None:
-    """From now on it has no leaves, and nor has any that differs from it in its constants alone."""
-    _fixed.add(blank(owner))
+"""The attribute in which a copy stores which of its fields are leaves. They are normally found by
+their type, but JAX also rebuilds trees with None, axis numbers or shapes in place of the floats."""
 
 
 def register(kind: type) -> None:
@@ -56,6 +49,28 @@ def plain(owner: Owner) -> Owner:
     return jax.tree.map(float, owner) if arrays and not any(map(is_traced, leaves)) else owner
 
 
+def by_name(owner: object) -> dict[str, Any]:
+    """Its leaves."""
+    return {name: getattr(owner, name) for name in _leaf_names(owner)}
+
+
+def fixed(owner: Owner, *, at: object = None) -> Owner:
+    """A copy without leaves: its constants, or those of `at`, are part of the tree's structure."""
+    values = {name: float(getattr(owner if at is None else at, name)) for name in by_name(owner)}
+    return _with_attributes(owner, values | {_REMEMBERED: ()}) if values else owner
+
+
+def is_fixed(owner: object) -> bool:
+    """Whether `fixed` made it."""
+    return getattr(owner, _REMEMBERED, None) == ()
+
+
+def given_as_tracers(owner: object) -> list[str]:
+    """The constants that were tracers when it was made, and not because JAX rebuilt it."""
+    made_by_jax = _REMEMBERED in vars(owner)
+    return [name for name, x in by_name(owner).items() if is_traced(x) and not made_by_jax]
+
+
 def settings_of(owner: object) -> dict[str, Any]:
     """Its attributes, constants and others alike."""
     return {name: x for name, x in vars(owner).items() if name != _REMEMBERED}
@@ -79,7 +94,7 @@ def _leaf_names(owner: Any) -> tuple[str, ...]:
     members = (x for kind in type(owner).__mro__ for x in vars(kind).values())
     derives = vars(owner).keys() - fields.keys() or any(type(x) is cached_property for x in members)
     declined = getattr(owner, "traceable", None) is False
-    if names and (derives or declined or _unflatten((owner, names), [0.0] * len(names)) in _fixed):
+    if derives or declined:
         return tuple(name for name in names if is_traced(getattr(owner, name)))
     return names
 
@@ -96,7 +111,11 @@ def _unflatten(about: tuple[Any, tuple[str, ...]], leaves: Any) -> Any:
     template, names = about
     if not names:
         return template
-    owner = copy.copy(template)
-    for name, value in [*zip(names, leaves, strict=True), (_REMEMBERED, names)]:
+    return _with_attributes(template, dict(zip(names, leaves, strict=True)) | {_REMEMBERED: names})
+
+
+def _with_attributes(owner: Owner, values: dict[str, Any]) -> Owner:
+    owner = copy.copy(owner)
+    for name, value in values.items():
         object.__setattr__(owner, name, value)
     return owner

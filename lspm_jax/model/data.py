@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import jax
+import jax.numpy as jnp
 from jaxtyping import Float
 
 from lspm_jax.model.layout import Layout
@@ -40,7 +41,8 @@ class Data:
         layers: the log-likelihood is their sum. A network is one layer, whose `pairs`, `edges`,
             `missing` and `constant` are attributes here too.
         layout: the parameters that the model declares.
-        structure: the family and terms that these arrays were made for, without their constants.
+        structure, prior: the families and terms, and the prior, that these arrays were made for.
+            Their constants are blanked, unless their code needs the numbers themselves.
         stacking: how the layers share the parameters.
         axis: the name of the device axis that shares the sums, inside `shard_map`.
         noise: the draws of an ELBO whose bound is "draws". None is one fixed sample.
@@ -55,6 +57,7 @@ class Data:
     stacking: Stacking = field(default=Stacking(), metadata={"static": True})
     axis: str | None = field(default=None, metadata={"static": True})
     noise: Noise | None = None
+    prior: Any = field(default=None, metadata={"static": True})
 
     @property
     def pairs(self) -> Tiles:
@@ -82,6 +85,20 @@ class Data:
         inputs, slots = (self.stacking.own(dict(x), index) for x in (self.inputs, self.layout))
         own = self.layers[index : index + 1]
         return replace(self, inputs=inputs, layers=own, layout=tuple(slots.items()))
+
+    def without_padding(self, n_nodes: int) -> Self:
+        """With a row for each node alone. Its log-likelihood is NaN if that is not `n_nodes`."""
+        if n_nodes == len(self.real):
+            return self
+        right = jnp.count_nonzero(self.real) == n_nodes
+        layers = (x._replace(constant=jnp.where(right, x.constant, jnp.nan)) for x in self.layers)
+        return replace(
+            self,
+            real=self.real[:n_nodes],
+            degree=self.degree[:n_nodes],
+            inputs={name: x[(slice(n_nodes),) * x.ndim] for name, x in self.inputs.items()},
+            layers=tuple(layers),
+        )
 
     def map_pairs(self, change: Callable[[Tiles], Tiles]) -> Self:
         """The data with other tiles in each layer."""

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from lspm_jax.model.agreement import jit_for_data
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.dyad import TERM_NOISE, Bound, Dyad
 from lspm_jax.model.families.base import Family
@@ -25,7 +26,7 @@ from lspm_jax.model.stacking.base import View
 from lspm_jax.network import InputError
 
 
-@jax.jit
+@jit_for_data
 def elbo(params: Params, data: Data, model: Model) -> Array:
     """The evidence lower bound, with all its constants.
 
@@ -82,7 +83,8 @@ def log_likelihood_at(point: Params, data: Data, model: Model) -> Array:
 def _sum_over_layers(
     of_layer: Callable[..., Array], params: Params, data: Data, model: Model
 ) -> Array:
-    each = list(zip(data.stacking.views(params, data, model, Row), data.layers, strict=True))
+    views = data.stacking.views(params, data, model.for_data(data), Row)
+    each = list(zip(views, data.layers, strict=True))
     return sum_over(lambda both: of_layer(*both, axis=data.axis), each)
 
 
@@ -177,9 +179,11 @@ jitted_update = jax.jit(update)
 
 def conform(params: Params, data: Data, model: Model) -> tuple[Params, Data, Model]:
     """Pad `params` to the size of `data`, and give all three the precision of the positions."""
-    model.terms_for(data)
+    model = model.for_data(data)
     if len(params.z_mean) > len(data.real):
         raise InputError(f"params has {len(params.z_mean)} nodes, which is more than data has.")
+    if not model.prior.masks_padding:  # the data may have been padded for another prior
+        data = data.without_padding(len(params.z_mean))
     dtype = jnp.result_type(params.z_mean)
 
     def cast(x: Array) -> Array:

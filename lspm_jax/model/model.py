@@ -1,14 +1,16 @@
 """A model: a family, a prior and terms."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from lspm_jax.model import constants
+from lspm_jax.model import agreement, constants
 from lspm_jax.model.component import Component, require_number
 from lspm_jax.model.data import Data
 from lspm_jax.model.dyad import Bound
@@ -168,20 +170,51 @@ class Model:
     def components(self, directed: bool) -> tuple[Component, ...]:
         return (*map(_as_family, self._given.values()), self.prior, *self.all_terms(directed))
 
+    def for_data(self, data: Data) -> Self:
+        """The model as it runs on `data`, or an `InputError` if that was prepared for another.
+
+        A component whose code needs its constants as numbers gets them from `data`. If its own are
+        traced, they cannot raise an error by differing, and make the ELBO NaN instead.
+        """
+        pairs = zip(self._recorded_parts(data), data.structure, strict=True)
+        found = {id(part): agreement.as_recorded(part, recorded) for part, recorded in pairs}
+        found[id(self.prior)] = agreement.prior_for(self.prior, data.prior)
+        if all(id(part) == key for key, (part, _) in found.items()):
+            return self
+        model = copy.copy(self)
+        vars(model).update(
+            jax.tree.map(
+                lambda part: found[id(part)][0] if id(part) in found else part,
+                {"family": self.family, "prior": self.prior, "terms": self.terms},
+                is_leaf=lambda x: isinstance(x, Component),
+            )
+        )
+        if pending := [x for _, conditions in found.values() for x in conditions]:
+            agrees = jnp.stack(pending).all()
+            vars(model)["alpha_prior_mean"] = self.alpha_prior_mean + jnp.where(agrees, 0, jnp.nan)
+        return model
+
+    def _recorded_parts(self, data: Data) -> tuple[Any, ...]:
+        """The families and terms that `data.structure` stands for."""
+        families = data.stacking.families(self)
+        for parts in ((*families, *self.all_terms(directed)) for directed in (False, True)):
+            if len(parts) == len(data.structure) and all(
+                map(agreement.fits, parts, data.structure)
+            ):
+                return parts
+        raise InputError("data was prepared for another family or other terms. Call prepare again.")
+
     def terms_for(self, data: Data) -> tuple[Term, ...]:
         """The terms, if `data` was prepared for them and for the family."""
-        families = data.stacking.families(self)
-        for terms in (self.all_terms(directed) for directed in (False, True)):
-            if constants.blank((*families, *terms)) == data.structure:
-                return terms
-        raise InputError("data was prepared for another family or other terms. Call prepare again.")
+        return self.for_data(data)._recorded_parts(data)[len(data.stacking.families(self)) :]
 
     def parts_for(self, data: Data) -> tuple[Family, tuple[Term, ...]]:
         """The family and the terms, if `data` was prepared for them."""
-        return self.likelihood, self.terms_for(data)
+        return self.for_data(data).likelihood, self.terms_for(data)
 
     def components_for(self, data: Data) -> tuple[Component, ...]:
-        return (self.prior, *data.stacking.components(self), *self.terms_for(data))
+        model = self.for_data(data)
+        return (model.prior, *data.stacking.components(model), *model.terms_for(data))
 
     def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], _Structure]:
         name = self.family if isinstance(self.family, str) else None

@@ -1,12 +1,12 @@
 """From a network and a model to arrays on the device."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from lspm_jax.model import constants
 from lspm_jax.model.component import Component
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.dyad import Values
@@ -17,7 +17,7 @@ from lspm_jax.model.pairs.passes import ACCELERATOR_PAIRS, bucket, even_width, o
 from lspm_jax.model.pairs.tiles import Shape, Tiles, with_responses
 from lspm_jax.model.probes import asymmetry
 from lspm_jax.model.stacking.choice import components_of, stacking_of
-from lspm_jax.model.trial import try_tracing
+from lspm_jax.model.trial import record_of
 from lspm_jax.network import InputError, Network, Stack, layers_of
 
 _TILE = 128
@@ -85,13 +85,12 @@ def with_zeros_weighed(data: Data, net: Network, weight: float) -> Data:
 
 
 def with_structure(data: Data, model: Model, net: Network) -> Data:
-    """`data`, marked with the families and terms that it is for."""
-    families, terms = data.stacking.families(model), model.all_terms(net.directed)
-    for index, basis in enumerate(data.stacking.bases(net)):
-        try_tracing(families[index], basis, data.of_layer(index), model.prior.shrinks)
-    for component in (model.prior, *terms):
-        try_tracing(component, net, data, model.prior.shrinks)
-    return replace(data, structure=constants.blank((*families, *terms)))
+    """`data`, marked with the families, terms and prior that it is for."""
+    record = partial(record_of, shrinks=model.prior.shrinks)
+    bases = enumerate(zip(data.stacking.families(model), data.stacking.bases(net), strict=True))
+    families = [record(family, basis, data.of_layer(k)) for k, (family, basis) in bases]
+    terms = [record(term, net, data) for term in model.all_terms(net.directed)]
+    return replace(data, structure=(*families, *terms), prior=record(model.prior, net, data))
 
 
 def responses_of(net: Network, model: Model) -> list[np.ndarray]:

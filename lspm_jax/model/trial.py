@@ -1,5 +1,6 @@
 """Finding out whether a component's code can take its constants as tracers."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,27 +18,21 @@ from lspm_jax.model.params import Params
 from lspm_jax.model.terms.base import Term
 from lspm_jax.network import Network
 
-_passed: set[Component] = set()
 
+def record_of(component: Component, net: Network, data: Data, shrinks: bool) -> Component:
+    """What data keeps of it: its blank, or its numbers if they cannot be traced.
 
-def try_tracing(component: Component, net: Network, data: Data, shrinks: bool) -> None:
-    """Trace each of its methods once, and fix its constants if that fails. Nothing is computed.
-
-    Code such as `if self.strength > 0` or `math.log(self.scale)` needs the number itself.
+    Each of its methods is traced once, and nothing is computed. Code such as
+    `if self.strength > 0` or `math.log(self.scale)` needs the number itself.
     """
-    undecided = component.traceable is None and jax.tree.leaves(component)
-    if not undecided or constants.blank(component) in _passed:
-        return
-
-    def trial(traced: Component, data: Data) -> Any:
-        _use_on_the_host(traced, net)
-        return _use(traced, data, shrinks)
-
-    try:
-        jax.eval_shape(trial, component, data)
-        _passed.add(constants.blank(component))
-    except Exception:  # any other fault will show again when it runs with plain numbers
-        constants.fix(component)
+    leaves = jax.tree.leaves(component)
+    if component.traceable is None and leaves and not any(map(constants.is_traced, leaves)):
+        try:
+            jax.eval_shape(lambda traced: _use_on_the_host(traced, net), component)
+            _use.eval_shape(component, data, shrinks)
+        except Exception:  # any other fault will show again when it runs with plain numbers
+            return constants.fixed(component)
+    return constants.blank(component)
 
 
 def _use_on_the_host(component: Component, net: Network) -> None:
@@ -49,6 +44,7 @@ def _use_on_the_host(component: Component, net: Network) -> None:
         np.asarray(values)
 
 
+@partial(jax.jit, static_argnums=2)  # for its cache of traces
 def _use(component: Component, data: Data, shrinks: bool) -> Any:
     n, p = len(data.real), 2
     extra = {name: jnp.ones(slot.filled(n, p).shape) for name, slot in data.layout}

@@ -67,7 +67,7 @@ def check_gradients(
     with jax.enable_x64(True):
         params = jax.tree.map(lambda x: jnp.asarray(x, float), params)
         derived = hand_derived(params, data, model) if callable(hand_derived) else hand_derived
-        exact = _arrays(by_name(_gradient(params, data, model)))
+        exact = _arrays(by_name(_gradient(params, data, model.for_data(data))))
     if not isinstance(derived, Params | Mapping):
         raise InputError(f"hand_derived must give a dict or Params, not {type(derived).__name__}.")
     derived = _arrays(by_name(derived) if isinstance(derived, Params) else derived)

@@ -1,0 +1,94 @@
+"""Holding a model's components against those that the data was prepared for.
+
+The data records each with its constants blanked, so that it serves all their values. A component
+whose code needs the numbers themselves is recorded with them: see `trial.py`.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lspm_jax.model import constants
+from lspm_jax.model.component import Component
+from lspm_jax.model.data import Data
+from lspm_jax.network import InputError
+
+Part = TypeVar("Part", bound=Component)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def fits(part: Component, recorded: Component) -> bool:
+    """Whether the data serves it, as far as can be told while its constants are traced."""
+    if type(part) is not type(recorded):
+        return False
+    if not constants.is_fixed(recorded):
+        return constants.blank(part) == recorded
+    same = (x for x in _comparisons(part, recorded) if not constants.is_traced(x))
+    return constants.fixed(part, at=recorded) == recorded and all(same)
+
+
+def as_recorded(part: Part, recorded: Any) -> tuple[Part, list[Any]]:
+    """A part that `fits`, in the form in which it can run, and what must yet be true for that."""
+    if not constants.is_fixed(recorded) or not jax.tree.leaves(part):
+        return part, []
+    if traced := constants.given_as_tracers(part):
+        raise InputError(
+            f"The code of {type(part).__name__} needs its constants as numbers, or puts them into"
+            f" its inputs, so {traced[0]} cannot be traced. Use jax.numpy on it, in kl or shift."
+        )
+    pending = list(filter(constants.is_traced, _comparisons(part, recorded)))
+    return constants.fixed(part, at=recorded), pending
+
+
+def prior_for(prior: Part, recorded: Any) -> tuple[Part, list[Any]]:
+    """As `as_recorded`. Any prior will do that needs nothing of the data that it lacks."""
+    if fits(prior, recorded):
+        return as_recorded(prior, recorded)
+    for method in ("parameters", "inputs"):
+        own, theirs = (getattr(type(x), method, None) for x in (prior, recorded))
+        alike = own is theirs and (method == "parameters" or _has_settings_of(recorded, prior))
+        if own is not getattr(Component, method) and not alike:
+            raise InputError(
+                f"data was prepared for another prior, and lacks the {method} of this"
+                f" {type(prior).__name__}. Call prepare again, with the model."
+            )
+    untried = prior.traceable is None and not any(map(constants.is_traced, jax.tree.leaves(prior)))
+    return constants.fixed(prior) if untried else prior, []
+
+
+def jit_for_data(function: Function) -> Function:
+    """`jax.jit` of a function of (params, data, model), which first sees the model's numbers."""
+    jitted = jax.jit(function)
+
+    @wraps(function)
+    def call(params: Any, data: Data, model: Any, *more: Any, **named: Any) -> Any:
+        if model.prior.traceable is None or any(map(constants.is_fixed, data.structure)):
+            model = model.for_data(data)
+        return jitted(params, data, model, *more, **named)
+
+    for name in ("lower", "trace", "eval_shape", "clear_cache"):
+        setattr(call, name, getattr(jitted, name))
+    return call  # type: ignore[return-value]
+
+
+def _comparisons(part: Component, recorded: Component) -> list[Any]:
+    """Whether each constant has the recorded value, in the precision that it has now."""
+
+    def same(x: Any, y: float) -> Any:
+        xp = jnp if constants.is_traced(x) else np
+        return xp.array_equal(x, np.asarray(y, getattr(x, "dtype", float)), equal_nan=True)
+
+    return [same(x, getattr(recorded, name)) for name, x in constants.by_name(part).items()]
+
+
+def _has_settings_of(recorded: Component, prior: Component) -> bool:
+    """Whether `prior` agrees in all that the inputs of `recorded` may have been made from."""
+    settings, blanked = constants.settings_of(recorded), constants.by_name(recorded)
+    pairs = (
+        (getattr(prior, name, np.nan), x) for name, x in settings.items() if name not in blanked
+    )
+    return all(own is theirs or np.array_equal(own, theirs) for own, theirs in pairs)
