@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -45,3 +46,39 @@ def test_a_check_cannot_pass_by_accident():
     for derived, cause in [({}, "no gradients"), ({"mu": 1}, "'mu'"), ({"z_var": 0.0}, "shape")]:
         with pytest.raises(lspm.InputError, match=cause):
             lspm.check_gradients(derived, params, data, MODEL)
+
+
+@pytest.mark.parametrize("steps", [0, 40])
+def test_a_float32_gradient_is_allowed_its_rounding_and_no_more(steps):
+    net = lspm.simulate(100, seed=1)[0]
+    data, params = lspm.prepare(net), lspm.start(net, max_dim=2)
+    state = lspm.init(params, data, MODEL)
+    params = jax.lax.scan(lambda x, _: lspm.step(x, data, MODEL), state, length=steps)[0].params
+    right = lspm.hand_derived_gradients(params, data, MODEL)
+    assert right["z_mean"].dtype == np.float32
+    for given in (right, lambda *_: right, {"alpha_mean": float(right["alpha_mean"])}):
+        assert lspm.check_gradients(given, params, data, MODEL)
+    without_prior = {"alpha_mean": right["alpha_mean"] + params.alpha_mean / 9}
+    check = lspm.check_gradients(right | without_prior, params, data, MODEL)
+    assert check.failed == ["alpha_mean"] and "float32" in repr(check)
+    wrong = right | {"z_mean": right["z_mean"].at[0, 0].add(0.02)}
+    assert lspm.check_gradients(wrong, params, data, MODEL).failed == ["z_mean"]
+
+
+def test_a_derivation_gets_its_inputs_in_float64_and_is_held_to_that():
+    x = np.random.default_rng(0).normal(size=(30, 30))
+    model = lspm.Model("poisson", covariates={"x": x})
+    data = lspm.prepare(oracles.random_matrix(30, directed=True, missing=0), model)
+    extra = {"coefficient[x]_mean": np.array(0.3), "coefficient[x]_var": np.array(0.1)}
+    params = oracles.random_params(30)._replace(extra=extra, z_var=np.zeros(3) + 0.1)
+
+    def by_variance(params, data, model):
+        m, x = np.asarray(params.z_mean), np.asarray(data.inputs["covariate[x]"])[:30, :30]
+        squares = x * x
+        k1 = 1.525 - (np.log(1.4) / 2 + (m[:, None] - m[None]) ** 2 / 1.4).sum(-1)
+        rates = np.exp(k1 + 0.3 * x + 0.05 * squares)
+        prior = float(data.inputs["covariate[x]_sd"]) ** 2 / 9
+        return {"coefficient[x]_var": (10 - prior - (rates * squares).sum()) / 2}
+
+    check = lspm.check_gradients(by_variance, params, data, model, tolerance=1e-12)
+    assert check and not check.rounding
