@@ -16,7 +16,7 @@ from lspm_jax.network import InputError
 
 _gradient = jax.jit(jax.grad(elbo))
 
-_FLOAT32_ROUNDING = 32 * float(np.finfo(np.float32).eps)
+_FLOAT32_ROUNDING = 8 * float(np.finfo(np.float32).eps)
 """The relative error of a long sum in float32, with room to spare."""
 
 
@@ -109,7 +109,7 @@ def _rounding(
 
     No constant would do. A gradient is a sum of large terms, which cancel more near an optimum.
     """
-    rounding = dict.fromkeys(exact, _FLOAT32_ROUNDING)
+    rounding = dict.fromkeys(exact, 10 * _FLOAT32_ROUNDING)
     for name, value in _arrays(by_name(params)).items():
         with jax.enable_x64(True):
             nudged = with_values(params, {name: jnp.asarray(value * (1 + _FLOAT32_ROUNDING))})
