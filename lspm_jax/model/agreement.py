@@ -5,8 +5,8 @@ whose code needs the numbers themselves is recorded with them: see `trial.py`.
 """
 
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeVar
+from functools import update_wrapper
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -62,17 +62,25 @@ def prior_for(prior: Part, recorded: Any) -> tuple[Part, list[Any]]:
 
 def jit_for_data(function: Function) -> Function:
     """`jax.jit` of a function of (params, data, model), which first sees the model's numbers."""
-    jitted = jax.jit(function)
+    return cast(Function, update_wrapper(_JittedForData(function), function))
 
-    @wraps(function)
-    def call(params: Any, data: Data, model: Any, *more: Any, **named: Any) -> Any:
+
+class _JittedForData:
+    """It forwards `lower` and the like. As attributes, JAX would copy them onto `grad` of it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._jitted = jax.jit(function)
+
+    def __call__(self, params: Any, data: Data, model: Any, *more: Any, **named: Any) -> Any:
         if model.prior.traceable is None or any(map(constants.is_fixed, data.structure)):
             model = model.for_data(data)
-        return jitted(params, data, model, *more, **named)
+        return self._jitted(params, data, model, *more, **named)
 
-    for name in ("lower", "trace", "eval_shape", "clear_cache"):
-        setattr(call, name, getattr(jitted, name))
-    return call  # type: ignore[return-value]
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._jitted, name)
+
+    def __reduce__(self) -> str:
+        return self.__name__
 
 
 def _comparisons(part: Component, recorded: Component) -> list[Any]:

@@ -1,6 +1,7 @@
 """Data that is used with another model than it was prepared for: right, or refused."""
 
 import math
+import pickle
 from dataclasses import dataclass
 
 import jax
@@ -139,6 +140,13 @@ def test_a_fixed_constant_is_never_taken_for_another():
     assert np.isnan(evaluate(PARAMS, data, model_at(0.2))[0])
     with pytest.raises(lspm.InputError, match="scale cannot be traced"):
         jax.grad(lambda scale: lspm.elbo(PARAMS, data, model_at(scale)))(0.1)
+
+
+def test_elbo_serves_wherever_a_jitted_function_does():
+    arguments = PARAMS, lspm.prepare(NET), lspm.Model()
+    assert lspm.elbo.lower(*arguments).out_info.shape == ()
+    assert jax.jit(jax.grad(lspm.elbo)).lower(*arguments).out_info.z_mean.shape == (34, 2)
+    assert pickle.loads(pickle.dumps(lspm.elbo)) is lspm.elbo
 
 
 @dataclass(frozen=True)
