@@ -83,6 +83,32 @@ def test_a_built_in_component_uses_only_what_a_users_may(module):
             assert ast.unparse(node.value) == "self" and node.attr not in hidden, node.attr
 
 
+def test_only_converters_and_the_factory_ask_whether_they_hold_a_stack():
+    """The rest ask a network or a fit what they need, so a new kind of stack leaves them alone."""
+
+    def asking(pattern):
+        nodes = ((name, x) for name, tree in TREES.items() for x in ast.walk(tree))
+        asks = ((name, x) for name, x in nodes if isinstance(x, ast.Call | ast.Compare))
+        found = {name for name, x in asks if re.match(pattern, ast.unparse(x))}
+        found = {name.removeprefix("lspm_jax.") for name in found}
+        return {x for x in found if not x.startswith(("inference", "model.stacking"))}
+
+    assert asking(r"(isinstance|issubclass|type)\(.*\bStack") == {
+        "network.loading.convert",
+        "network.loading.stacking",
+        "results.files.storage",
+        "results.making",
+    }
+    by_kind = asking(r"[\w.]+\.(times is |_kind (==|!=|in) )")
+    assert {x for x in by_kind if not x.startswith("network.")} == {
+        "display.plots.stack_check",  # whether there are times to space its axis by
+        "results.stacks.estimates",  # whether there are times for a step variance
+    }
+    assert not re.search(
+        r"kind (==|!=) ", (ROOT / "display/report/page/report.html").read_text("utf-8")
+    )
+
+
 def test_a_folders_listing_is_short_enough_to_be_its_table_of_contents():
     files = Counter(x.parent for x in ROOT.rglob("*.py") if x.name != "__init__.py")
     assert len(BUILT_IN) > 8 and max(files.values()) <= 15

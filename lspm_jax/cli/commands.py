@@ -103,8 +103,7 @@ def fit(
     net = reading.network(file, model._negative)
     if speaks:
         remark("note", net.notes)
-        moves = isinstance(net, lspm.Stack) and net.times is not None
-        names = (*RESULTS, MOVERS) if moves else RESULTS
+        names = (*RESULTS, MOVERS) if "time" in net._axes else RESULTS
         claim([out / name for name in names] if out else [], overwrite=overwrite)
     keep_compiled_programs()
     hosts.join()

@@ -8,7 +8,7 @@ import re
 import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import lspm_jax as lspm
 from lspm_jax.cli.cache import keep_compiled_programs
@@ -104,8 +104,8 @@ def write_results(fit: Fit, folder: Path, *, graphml: bool, title: str | None) -
         file.write(json.dumps(fit.to_dict(), indent=2).encode() + b"\n")
     if graphml or for_gephi.exists():  # an earlier fit's file must not outlive it
         fit.to_graphml(for_gephi)
-    if isinstance(fit, lspm.StackFit) and fit.network.times is not None:
-        write_csv(fit.movers().reset_index(), folder / MOVERS)
+    if "time" in fit.network._axes:
+        write_csv(cast("lspm.StackFit", fit).movers().reset_index(), folder / MOVERS)
     elif stale_movers:
         (folder / MOVERS).unlink(missing_ok=True)
     write_report(fit, report, title)

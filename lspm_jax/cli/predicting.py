@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from typer import Option
 
-import lspm_jax as lspm
 from lspm_jax.cli.files import emit, load_fit
 from lspm_jax.cli.flags import FitFile, Overwrite, Splitting, TableOut, with_groups
 from lspm_jax.network import InputError, read_pairs
@@ -14,7 +13,6 @@ from lspm_jax.network import InputError, read_pairs
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lspm_jax.results.fit import Fit
 
 _TOP = 20
 
@@ -42,14 +40,12 @@ def predict(
         emit(_ahead(fit, ends, top, elapsed), out)
     elif ends is None:
         emit(fit.top_links(top), out)
-    elif isinstance(fit, lspm.StackFit):
-        emit(_table(*ends, fit.predict(*ends), **{fit.network._kind: fit.network.names}), out)
     else:
-        emit(_table(*ends, fit.predict(*ends)), out)
+        emit(_table(*ends, fit.predict(*ends), **fit.network._axes), out)
 
 
 def _ahead(
-    fit: "Fit", ends: tuple[Any, Any] | None, top: int, elapsed: float | None
+    fit: Any, ends: tuple[Any, Any] | None, top: int, elapsed: float | None
 ) -> "pd.DataFrame":
     """The forecast for these pairs, or else the likeliest links that the last time lacks."""
     from lspm_jax.inference.options import require_integer
@@ -57,7 +53,7 @@ def _ahead(
     from lspm_jax.results.prediction.links import top_links
     from lspm_jax.results.stacks.movement import Forecast
 
-    if not isinstance(fit, lspm.StackFit) or fit.network.times is None:
+    if "time" not in fit.network._axes:
         raise InputError("--forecast needs a network over time. Fit it with --time.")
     if ends is not None:
         return _table(*ends, fit.forecast(*ends, elapsed=elapsed))

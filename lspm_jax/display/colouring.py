@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lspm_jax.display.choosing import is_timed
 from lspm_jax.display.frames import frames_of
 from lspm_jax.display.nodes import degrees_by_frame
 from lspm_jax.display.style import BLUE, PALE, PALETTE, printable
@@ -88,9 +87,7 @@ def node_columns(fit: Fit) -> dict[str, pd.Series]:
     """
     import pandas as pd
 
-    columns = dict(fit.to_frame().items())
-    if is_timed(fit.network):
-        del columns["time"]
+    columns = dict(fit.to_frame().drop(columns=list(fit.network._map_axes)).items())
     if fit.clusters is not None:
         columns["cluster"] = columns["cluster"].astype("category")
     columns.setdefault("degree", pd.Series(degrees_by_frame(frames_of(fit)).ravel()))

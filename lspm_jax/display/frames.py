@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from lspm_jax.display.choosing import is_timed, named_place, title_of
-from lspm_jax.network import Network
+from lspm_jax.display.choosing import named_place, titles_of
+from lspm_jax.network import Network, keys_of
 from lspm_jax.results.fit import Fit
-from lspm_jax.results.stacks.fit import StackFit
 
 
 class Frame(NamedTuple):
@@ -22,21 +21,19 @@ class Frame(NamedTuple):
 
 def maps_of(fit: Fit) -> tuple[Float[np.ndarray, "maps n p"], Float[np.ndarray, "maps n p"]]:
     """The positions to draw and their sds. Only a network over time has more than one map."""
-    each = fit._views if isinstance(fit, StackFit) and is_timed(fit.network) else [fit]
+    each = fit._views if fit.network._map_axes else [fit]
     positions, sds = zip(*(x._shown for x in each), strict=True)
     return np.stack(positions), np.stack(sds)
 
 
 def frames_of(fit: Fit) -> list[Frame]:
-    """In the order of a stack, with all layers together at the end. The last is the default."""
-    net = fit.network
-    if not isinstance(fit, StackFit):
-        return [Frame("", net, fit.model.likelihood.responses(net), _absent(net), 0)]
-    frames = [
-        frames_of(view)[0]._replace(title=title_of(fit.network, k), map=k * is_timed(net))
-        for k, view in enumerate(fit._views)
-    ]
-    if is_timed(net):
+    """In the order of a stack, and then together if they share a map. The last is the default."""
+    net, frames = fit.network, []
+    n_maps = len(keys_of(net._map_axes))
+    for k, (title, view) in enumerate(zip(titles_of(net), fit._views, strict=True)):
+        responses = view.model.likelihood.responses(view.network)
+        frames.append(Frame(title, view.network, responses, _absent(view.network), k % n_maps))
+    if len(frames) == n_maps:
         return frames
     signs = np.sign(np.concatenate([x.responses for x in frames]))  # layers share no unit
     return [*frames, Frame("All layers", net, signs, np.all([x.absent for x in frames], axis=0), 0)]

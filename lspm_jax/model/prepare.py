@@ -18,7 +18,7 @@ from lspm_jax.model.pairs.tiles import Shape, Tiles, with_responses
 from lspm_jax.model.probes import asymmetry
 from lspm_jax.model.stacking.choice import components_of, stacking_of
 from lspm_jax.model.trial import record_of
-from lspm_jax.network import InputError, Network, Stack, layers_of
+from lspm_jax.network import InputError, Network, layers_of
 
 _TILE = 128
 """The nodes along a tile's side on a CPU. Padding is to whole tiles, so that small networks, whose
@@ -106,9 +106,8 @@ def _by_layer(net: Network, model: Model, method: str) -> list[np.ndarray]:
         try:
             found.append(np.asarray(getattr(family, method)(layer) if layer.n_edges else [], float))
         except InputError as error:
-            if isinstance(net, Stack):
-                raise InputError(f"In {net._kind} {net.names[index]!r}: {error}") from None
-            raise
+            where = "".join(f"In {kind} {names[index]!r}: " for kind, names in net._axes.items())
+            raise InputError(f"{where}{error}") from None
     return found
 
 

@@ -7,7 +7,9 @@ not public.
 
 from lspm_jax.network.errors import InputError
 from lspm_jax.network.layers import Stack
+from lspm_jax.network.layers import keys_of as keys_of
 from lspm_jax.network.layers import layers_of as layers_of
+from lspm_jax.network.layers import place_in as place_in
 from lspm_jax.network.loading.convert import as_network
 from lspm_jax.network.loading.dyad_table import read_dyad_table as read_dyad_table
 from lspm_jax.network.loading.examples import EXAMPLES, example

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from lspm_jax.network.errors import InputError
-from lspm_jax.network.network import Network, describe, edges_phrase, nodes_phrase
-from lspm_jax.network.wording import listing, quote
+from lspm_jax.network.network import Axes, Network, describe, edges_phrase, nodes_phrase
+from lspm_jax.network.wording import count, listing, quote
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -91,15 +92,30 @@ class Stack(Network):
     def _kind(self) -> str:
         return "layer" if self.times is None else "time"
 
-    def _place_of(self, name: Hashable) -> int:
-        """Where a layer or time is in `names`. One that is not there is looked up by its text."""
-        if name in self.names:
-            return self.names.index(name)
-        if str(name) in (texts := list(map(str, self.names))):
-            return texts.index(str(name))
-        raise InputError(
-            f"There is no {self._kind} {quote(name)}. They are {listing(self.names, 10)}."
-        )
+    @property
+    def _layers(self) -> list[Network]:
+        return list(self.layers.values())
+
+    def _with_layers(self, layers: Sequence[Network]) -> Self:
+        return self.of(layers, self.names, self.times)
+
+    @property
+    def _axes(self) -> Axes:
+        return {self._kind: self.names}
+
+    @property
+    def _map_axes(self) -> Axes:
+        return {} if self.times is None else self._axes
+
+    @property
+    def _extent(self) -> str:
+        return f" {'in' if self.times is None else 'at'} {count(len(self.names), self._kind)}"
+
+    @property
+    def _leading(self) -> tuple[int, str]:
+        if self.times is None:
+            return int(self._sizes[:, 0].argmax()), "the one with the most edges"
+        return max(k for k, x in enumerate(self._layers) if x.n_dyads), "the last that was observed"
 
     def _headline(self) -> str:
         mixed = len({x.directed for x in self.layers.values()}) > 1
@@ -107,8 +123,7 @@ class Stack(Network):
         if len(each) > _IN_HEADLINE:
             each[_IN_HEADLINE - 2 : -1] = ["..."]
         nodes = nodes_phrase(self, None if mixed else self.directed)
-        where = "in" if self.times is None else "at"
-        return f"{nodes} {where} {len(self.names)} {self._kind}s: {', '.join(each)}"
+        return f"{nodes}{self._extent}: {', '.join(each)}"
 
     def _more_facts(self) -> dict[str, Any]:
         facts = {name: describe(layer) for name, layer in self.layers.items()}
@@ -135,4 +150,24 @@ def _ties(layer: Network, with_direction: bool) -> str:
 
 def layers_of(net: Network) -> list[Network]:
     """A network is a stack of one."""
-    return list(net.layers.values()) if isinstance(net, Stack) else [net]
+    return net._layers
+
+
+def keys_of(axes: Axes) -> list[dict[str, Hashable]]:
+    """The name of each place along `axes`, as in {"time": 2010}. Without an axis there is one."""
+    return [dict(zip(axes, names, strict=True)) for names in product(*axes.values())]
+
+
+def place_in(axes: Axes, kind: str, name: Hashable) -> int:
+    """Where a layer or time is. One that is not there is looked up by its text."""
+    if kind not in axes:
+        for own in axes:
+            raise InputError(f"This stack has {own}s, so pass {own}=, not {kind}=.")
+        raise InputError(f"This is a single network, without {kind}s. Leave out {kind}=.")
+    if not isinstance(name, Hashable):
+        raise InputError(f"{kind} must name one {kind}, not be a {type(name).__name__}.")
+    if name in (names := axes[kind]):
+        return names.index(name)
+    if str(name) in (texts := list(map(str, names))):
+        return texts.index(str(name))
+    raise InputError(f"There is no {kind} {quote(name)}. They are {listing(names, 10)}.")

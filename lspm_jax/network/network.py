@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _LABELS_SHOWN = 10
 
+Axes = dict[str, list[Hashable]]  # as in {"time": [2010, 2011]}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
@@ -114,6 +116,36 @@ class Network:
 
     def _repr_html_(self) -> str:
         return _as_html(self)
+
+    # What a stack answers in its own way. A single network is a stack of one, without a name.
+
+    @property
+    def _layers(self) -> list[Network]:
+        return [self]
+
+    def _with_layers(self, layers: Sequence[Network]) -> Network:
+        """A network of this kind, with these in place of `_layers`."""
+        return layers[0]
+
+    @property
+    def _axes(self) -> Axes:
+        """The names along the leading axis of what each layer has, such as α and predictions."""
+        return {}
+
+    @property
+    def _map_axes(self) -> Axes:
+        """The same for the positions. Layers that share one map add no axis."""
+        return {}
+
+    @property
+    def _extent(self) -> str:
+        """As in ' at 3 times'."""
+        return ""
+
+    @property
+    def _leading(self) -> tuple[int, str]:
+        """The layer to show where only one can be, and why."""
+        return 0, ""
 
     def _headline(self) -> str:
         return f"{nodes_phrase(self, self.directed)}, {edges_phrase(self)}"

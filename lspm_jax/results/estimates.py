@@ -15,7 +15,7 @@ from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params
 from lspm_jax.model.prepare import layout_of
 from lspm_jax.model.priors.partitions import Evidence
-from lspm_jax.network import Network
+from lspm_jax.network import InputError, Network
 from lspm_jax.results.checks.check import Check, Replicates, replicate
 from lspm_jax.results.evidence import Dimensions, History
 from lspm_jax.results.posterior import Posterior
@@ -168,6 +168,12 @@ class Estimates:
         columns = self.effective if self.n_dims else slice(2)
         means, variances = self.params.z_mean[:, columns], self.params.node_variances[:, columns]
         return means.astype(float), np.sqrt(variances.astype(float))
+
+    def _require_times(self, method: str) -> np.ndarray:
+        raise InputError(
+            f"{method} is for a network over time. Give stack its times=, or read the file with"
+            " time=, and fit that."
+        )
 
     @cached_property
     def _posterior(self) -> Posterior:

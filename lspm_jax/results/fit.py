@@ -128,6 +128,11 @@ class Fit(Estimates):
         """Write one .npz file that `load` reads. A failure leaves an earlier file as it was."""
         storage.write(vars(self), self.mixture, path)
 
+    @property
+    def _views(self) -> list[Fit]:
+        """Each layer or time as a fit of its own, for checks and plots."""
+        return [self]
+
     def __repr__(self) -> str:
         return summary.headline(self)
 

@@ -11,8 +11,7 @@ from lspm_jax.model.priors.normal import NormalPrior
 from lspm_jax.model.priors.shrinkage import ShrinkagePrior
 from lspm_jax.model.terms.covariates import Covariate, Difference, NodeCovariate, Same, Sum
 from lspm_jax.results.estimates import Estimates
-from lspm_jax.results.stacks import wording as of_stacks
-from lspm_jax.results.stacks.estimates import StackEstimates
+from lspm_jax.results.stacks.wording import words_for
 from lspm_jax.results.wording import joined, network_in_words, plural
 
 BIBTEX = """\
@@ -60,7 +59,7 @@ def paragraph(fit: Estimates) -> str:
     sentences = [
         f"We fitted a {kind} (Gwee, Gormley and Fop, 2023) to {network_in_words(fit.network)}.",
         _predictor(fit),
-        *([of_stacks.method(fit)] if isinstance(fit, StackEstimates) else []),
+        *words_for(fit).method(),
         *_likelihoods(model),
         *_priors(fit),
         *(_sampling(fit) if fit.method == "mcmc" else _optimising(fit)),

@@ -11,9 +11,8 @@ from lspm_jax.network import layers_of
 from lspm_jax.results.advice import advice
 from lspm_jax.results.coefficients import Row, number_formats, ratio_name, rows_of
 from lspm_jax.results.estimates import Estimates
-from lspm_jax.results.stacks import wording as of_stacks
-from lspm_jax.results.stacks.estimates import StackEstimates
-from lspm_jax.results.wording import Spelling, Text, aligned, extent, joined, plural
+from lspm_jax.results.stacks.wording import words_for
+from lspm_jax.results.wording import Spelling, Text, aligned, joined, plural
 
 _METHODS = {"vi": "variational inference", "paper": "the paper's schedule", "mcmc": "MCMC"}
 _COLUMNS = ("dimension", "shrinkage δ", "variance", "signal", "ELBO if last", "")
@@ -22,9 +21,9 @@ _LISTED = 4  # more parameters than this share one sentence
 
 def headline(fit: Estimates) -> str:
     state = "converged" if fit.converged else "NOT converged"
-    alpha = "" if extent(fit.network) else f" α = {fit.alpha:.2f} ± {fit.alpha_sd:.2f},"
+    alpha = words_for(fit).headline()
     return (
-        f"<Fit of {plural(fit.network.n_nodes, 'node')}{extent(fit.network)}:"
+        f"<Fit of {plural(fit.network.n_nodes, 'node')}{fit.network._extent}:"
         f" {plural(fit.n_dims, 'dimension')},{alpha} ELBO {fit.elbo:,.1f}, {state}>"
     )
 
@@ -38,7 +37,7 @@ def findings(fit: Estimates) -> list[str]:
         kind = "partly directed"
     lines = [
         f"The network is {kind}, with {plural(net.n_nodes, 'node')}, {plural(net.n_edges, 'edge')}"
-        f"{missing}{extent(net)} (density {net.density:.3g}). It was fitted by"
+        f"{missing}{net._extent} (density {net.density:.3g}). It was fitted by"
         f" {_METHODS[fit.method]}{_family_in_words(fit)}.",
         _dimensions_sentence(fit),
         *_estimates(fit),
@@ -78,7 +77,7 @@ def describe(fit: Estimates, spell: Spelling = str) -> Text:
         for line in lines
     ]
     table = aligned(dimension_rows(fit), left=-1)
-    layers = aligned(of_stacks.layer_rows(fit), 0) if isinstance(fit, StackEstimates) else []
+    layers = aligned(words_for(fit).table(), left=0)
     parts = [[textwrap.fill(line, 100) for line in findings(fit)], layers, table, remarks]
     return Text("\n\n".join("\n".join(part) for part in parts if part))
 
@@ -86,8 +85,7 @@ def describe(fit: Estimates, spell: Spelling = str) -> Text:
 def as_html(fit: Estimates) -> str:
     lines = [*findings(fit), *(f"Warning: {line}" for line in fit.warnings)]
     body = f"<p>{'<br>'.join(map(escape, lines))}</p>"
-    tables = [of_stacks.layer_rows(fit)] if isinstance(fit, StackEstimates) else []
-    for rows in [*tables, dimension_rows(fit)]:
+    for rows in filter(None, [words_for(fit).table(), dimension_rows(fit)]):
         cells = ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
         body += f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
@@ -101,14 +99,10 @@ def as_dict(fit: Estimates) -> dict[str, Any]:
         " coefficients coefficient_sd parameters parameter_sd n_clusters dimension_posterior"
         " diagnostics warnings"
     )
-    of_stack: dict[str, Any] = {}
-    if isinstance(fit, StackEstimates):
-        of_stack = {"names": list(map(str, fit.network.names)), "times": fit.network.times}
-        of_fit += " beta beta_sd step_variance"
     return _plain(
         {
             **{name: getattr(net, name) for name in of_network.split()},
-            **of_stack,
+            **words_for(fit).facts(),
             "family": fit.model._family_name,
             "node_effects": fit.model.node_effects,
             **{name: getattr(fit, name) for name in of_fit.split()},
@@ -146,17 +140,9 @@ def _estimates(fit: Estimates) -> list[str]:
         limits = f" (95% interval {low} to {high})" * interval
         return estimate if np.isnan(row.sd) else f"{estimate} ± {sd}{limits}"
 
-    if isinstance(fit, StackEstimates):
-        lines, tabled = of_stacks.findings(fit), {f"beta[{name}]" for name in fit.network.names}
-        rows = [row for row in rows if row.name not in tabled]
-    else:
-        meaning = "how readily two nodes at one place link"
-        if not fit.model.likelihood.binary:
-            meaning = "the weight to expect between two nodes at one place"
-        lines = [
-            f"α = {value(rows[0], interval=False)} sets {meaning}. A figure after ± is a posterior"
-            " standard deviation."
-        ]
+    words = words_for(fit)
+    lines, tabled = words.findings(value(rows[0], interval=False)), words.tabled()
+    rows = [row for row in rows if row.name not in tabled]
     if fit.method == "mcmc" and fit.model.prior.shrinks:
         lines.append(
             f"α depends on the truncation, here {plural(len(fit.effective), 'dimension')}: spare"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from lspm_jax.network import Network, Stack
+from lspm_jax.network import Network
 
 Spelling = Callable[[str], str]
 """Rewrites the options that a sentence names, as the command does into flags. `str` keeps them."""
@@ -33,14 +33,7 @@ def network_in_words(net: Network) -> str:
     kind = "a bipartite" if net.bipartite else "a directed" if net.directed else "an undirected"
     sizes = [plural(net.n_nodes, "node"), plural(net.n_edges, "edge")]
     sizes += [plural(net.n_missing, "unobserved dyad")] * bool(net.n_missing)
-    return f"{kind} network of {joined(sizes)}{extent(net)}"
-
-
-def extent(net: Network) -> str:
-    """As in ' at 3 times', or nothing for a single network."""
-    if not isinstance(net, Stack):
-        return ""
-    return f" {'in' if net.times is None else 'at'} {plural(len(net.names), net._kind)}"
+    return f"{kind} network of {joined(sizes)}{net._extent}"
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int) -> list[str]:

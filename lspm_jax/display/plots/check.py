@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lspm_jax.display import style
-from lspm_jax.display.choosing import named_place, require_observed, title_of
+from lspm_jax.display.choosing import named_place, require_observed, titles_of
 from lspm_jax.display.plots.stack_check import draw_checks
 from lspm_jax.network import InputError, Network
 from lspm_jax.results.checks.check import Check, Comparison
@@ -81,7 +81,7 @@ def plot_check(
     else:
         require_observed(check._net, place)
         one = check[check._net.names[place]]
-        axes, notes = _draw_check(one, figure, title_of(check._net, place)), scope(net, one)
+        axes, notes = _draw_check(one, figure, titles_of(check._net)[place]), scope(net, one)
     if notes:
         axes[0].figure.supxlabel(" ".join(notes), fontsize="x-small", color=style.GREY)
     return style.figure_of(axes[0])

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from lspm_jax.display import layers, nodes, style
-from lspm_jax.display.choosing import is_timed
 from lspm_jax.display.colouring import colouring_of
 from lspm_jax.display.frames import absence_note, chosen_frame, frames_of, maps_of
 from lspm_jax.display.plane import chosen_dims, plane_of
@@ -81,7 +80,7 @@ def plot_map(
         style.whole_ticks(ax, "y")
 
     if edges:
-        notes += layers.draw_edges(ax, frame, points, frames if is_timed(net) else [frame])
+        notes += layers.draw_edges(ax, frame, points, frames if net._map_axes else [frame])
     if mass:
         note = layers.draw_uncertainty(ax, points, plane.sds[frame.map], colouring, mass)
         rough = "Circles show roughly how uncertain each node is."

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
 from lspm_jax.display import layers, style
-from lspm_jax.display.choosing import is_timed
 from lspm_jax.display.colouring import colouring_of
 from lspm_jax.display.frames import frames_of
 from lspm_jax.display.nodes import names, thinned
@@ -46,11 +45,7 @@ def plot_paths(
     from lspm_jax.display.labels import Labels
 
     style.require_fit(fit)
-    if not isinstance(fit, StackFit) or not is_timed(fit.network):
-        raise InputError(
-            "plot_paths is for a network over time. Give stack its times=, or read the file with"
-            " time=, and fit that. plot_map draws this fit."
-        )
+    times, fit = fit._require_times("plot_paths"), cast(StackFit, fit)
     net, frames, plane = fit.network, frames_of(fit), plane_of(fit, dims)
     (picked, picking), colouring = _picked(fit, nodes), colouring_of(fit, color)
     absent, colors = np.array([frame.absent for frame in frames]), layers.node_colors(colouring)
@@ -61,7 +56,7 @@ def plot_paths(
         ax.set_xlabel(plane.names[0])
         ax.set_aspect("equal", adjustable="datalim")
     else:
-        points = np.dstack([np.broadcast_to(np.c_[net.times], absent.shape), points])
+        points = np.dstack([np.broadcast_to(np.c_[times], absent.shape), points])
         ax.set_xlabel("Time")
         style.name_ticks(ax, points[:, 0, 0], net.names)
 

@@ -13,7 +13,7 @@ from lspm_jax.display.frames import absence_note, chosen_frame, frames_of
 from lspm_jax.display.plane import chosen_dims
 from lspm_jax.inference.options import require_choice
 from lspm_jax.inference.procrustes import procrustes_align, procrustes_correlation
-from lspm_jax.network import InputError, Stack
+from lspm_jax.network import InputError
 from lspm_jax.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def plot_procrustes(
 def _positions_of(target: Any, fit: Fit) -> np.ndarray:
     """Rows in the order of `fit.labels`, for one map or for each of the times of `fit`."""
     if isinstance(target, Fit):
-        if _times(target) not in ([], _times(fit)):
+        if _maps(target) not in ({}, _maps(fit)):
             raise InputError(
                 "target is over time, so fit must be over the same times. Otherwise pass one of its"
                 " maps, such as target.positions[-1]."
@@ -108,13 +108,12 @@ def _positions_of(target: Any, fit: Fit) -> np.ndarray:
         positions = np.empty(0)
     n, shape = fit.network.n_nodes, positions.shape[:-1]
     if shape not in ((n,), fit.positions.shape[:-1]) or not np.isfinite(positions).all():
-        each = f", or one for each of the {len(_times(fit))} times" * bool(_times(fit))
+        each = "".join(f", or one for each of the {len(x)} {k}s" for k, x in _maps(fit).items())
         raise InputError(
             f"target must be a fit, or a matrix of finite numbers with {n:,} rows{each}."
         )
     return positions
 
 
-def _times(fit: Fit) -> list[str]:
-    net = fit.network
-    return list(map(str, net.names)) if isinstance(net, Stack) and net.times is not None else []
+def _maps(fit: Fit) -> dict[str, list[str]]:
+    return {kind: list(map(str, names)) for kind, names in fit.network._map_axes.items()}

@@ -80,7 +80,7 @@ def _page(fit: Fit, title: str | None, as_flags: Spelling | None) -> str:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    views = fit._views if isinstance(fit, StackFit) else [fit]
+    stack = _stack(fit)
     return jinja.from_string(asset("report.html")).render(
         title=printable(title or f"A latent map of {plural(fit.network.n_nodes, 'node')}"),
         fit=fit,
@@ -88,8 +88,8 @@ def _page(fit: Fit, title: str | None, as_flags: Spelling | None) -> str:
         advice=advice(fit),
         spell=as_flags or str,
         validator="lspm-jax compare" if as_flags else "cross_validate",
-        binary=all(view.model.likelihood.binary for view in views),
-        stack=_stack(fit) if isinstance(fit, StackFit) else None,
+        binary=all(view.model.likelihood.binary for view in fit._views),
+        stack=stack,
         map=_map(fit),
         no_structure=NO_STRUCTURE,
         effects=effects(fit),
@@ -100,7 +100,7 @@ def _page(fit: Fit, title: str | None, as_flags: Spelling | None) -> str:
         dimension_rows=dimension_rows(fit),
         shrinkage=_picture(3.4, lambda figure: plot_shrinkage(fit, figure=figure)),
         traces=_picture(3.2, lambda figure: plot_traces(fit, figure=figure)),
-        check=_if_possible(_checks if isinstance(fit, StackFit) else _check, fit),
+        check=_if_possible(_checks if stack else _check, fit),
         predictions=_if_possible(_predictions, fit),
         asset=asset,
     )
@@ -113,12 +113,12 @@ def _map(fit: Fit) -> dict[str, Any]:
     return {"data": map_data(fit), "sized": sized, "library": get_plotlyjs()}
 
 
-def _stack(fit: StackFit) -> dict[str, Any]:
+def _stack(fit: Fit) -> dict[str, Any] | None:
     def paths(figure: Figure) -> None:
         plot_paths(fit, dims="all", ax=figure.add_subplot())
 
     tables = stack_tables(fit)
-    return tables | {"paths": _picture(6.4, paths) if tables["movers"] else None}
+    return tables and tables | {"paths": _picture(6.4, paths) if tables["movers"] else None}
 
 
 def _ties(fit: Fit) -> str:
@@ -194,9 +194,8 @@ def _predictions(fit: Fit) -> dict[str, Any]:
             plot(fit, ax=ax)
 
     net, called = fit.network, names(fit.network)
-    stacked = isinstance(fit, StackFit)
     top = fit.top_links(max(_LINKS // len(layers_of(net)), 1))
-    places = top.iloc[:, 2].map(printable) if stacked else [None] * len(top)
+    places = top[list(net._axes)].map(printable).to_numpy()
     ends = zip(
         net.index_of(top.source), net.index_of(top.target), places, top.prediction, strict=True
     )

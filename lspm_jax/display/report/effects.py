@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 
 from lspm_jax.display.style import printable
-from lspm_jax.network import Stack
 from lspm_jax.results.coefficients import Row, number_formats, ratio_name, rows_of
 from lspm_jax.results.fit import Fit
+from lspm_jax.results.stacks.wording import words_for
 
 
 def effects(fit: Fit) -> dict[str, Any]:
     """Text for each cell, and for a covariate where to draw its interval, in percent of a cell."""
-    rows, ratio = rows_of(fit), ratio_name(fit)
-    if isinstance(fit.network, Stack):  # its α and β have a table of their own
-        betas = {f"beta[{name}]" for name in fit.network.names}
-        rows = [row for row in rows if row.kind != "alpha" and row.name not in betas]
+    tabled, ratio = words_for(fit).tabled(), ratio_name(fit)
+    rows = [row for row in rows_of(fit) if row.name not in tabled]
     places = _places(fit, [row for row in rows if row.kind == "covariate"])
     return {
         "ratio": ratio and ratio.replace("_", " "),

@@ -7,21 +7,27 @@ import numpy as np
 from lspm_jax.display.nodes import names
 from lspm_jax.display.style import printable
 from lspm_jax.results.stacks.fit import StackFit
-from lspm_jax.results.stacks.wording import layer_rows
+from lspm_jax.results.stacks.wording import words_for
 
 _MOVERS = 10
 
 
-def stack_tables(fit: StackFit) -> dict[str, Any]:
-    """Tables of text, headings first, and a caption for each frame of the map."""
-    headings, *rows = ([printable(cell) for cell in row] for row in layer_rows(fit))
+def stack_tables(fit: Any) -> dict[str, Any] | None:
+    """Tables of text, headings first, and a caption for each frame of the map, if there are any."""
+    net, words = fit.network, words_for(fit)
+    if not (table := words.table()):
+        return None
+    headings, *rows = ([printable(cell) for cell in row] for row in table)
     captions = [
         ", ".join(f"{name} {cell}" for name, cell in zip(headings[1:], row[1:], strict=True))
         for row in rows
     ]
     moves = fit.step_variance is not None and fit.n_dims > 0
     return {
-        "kind": fit.network._kind,
+        "kind": headings[0],
+        "own_maps": bool(net._map_axes),
+        "leading": net._leading[1],
+        "legend": words.legend(),
         "names": [row[0] for row in rows],
         "rows": [headings, *rows],
         "captions": captions,

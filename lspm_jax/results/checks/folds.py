@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lspm_jax.model.families.base import Family
-from lspm_jax.network import Network, Stack, layers_of
+from lspm_jax.network import Network, layers_of
 from lspm_jax.results.checks.weights import tie_threshold
 from lspm_jax.results.dyads import all_dyads, dyad_keys
 
@@ -71,4 +71,4 @@ def without(net: Network, held: list[Dealt]) -> Network:
         kept = ~np.isin(dyad_keys(layer, *layer.edges.T), dyad_keys(layer, *dyads.T))
         left: Any = {"edges": layer.edges[kept], "weights": layer.weights[kept]}
         layers.append(replace(layer, **left, missing=np.concatenate([layer.missing, dyads])))
-    return Stack.of(layers, net.names, net.times) if isinstance(net, Stack) else layers[0]
+    return net._with_layers(layers)

@@ -11,7 +11,7 @@ import numpy as np
 
 from lspm_jax.model.prepare import layout_of
 from lspm_jax.model.stacking import paths
-from lspm_jax.network import InputError, Network, Stack
+from lspm_jax.network import InputError, Network, keys_of, layers_of
 from lspm_jax.network.atomic import atomic_write
 from lspm_jax.results.estimates import Estimates
 from lspm_jax.results.wording import NO_STRUCTURE
@@ -42,16 +42,21 @@ def edge_table(net: Network) -> pd.DataFrame:
 
 
 def node_table(fit: Estimates) -> pd.DataFrame:
-    """Over time it has a row for each node at each time."""
+    """A row for each node in each map. Over time there is a map for each time."""
     import pandas as pd
 
-    net, positions, sds = fit.network, fit.positions, fit.position_sd
-    if not isinstance(net, Stack) or net.times is None:
-        return _with_the_rest(position_table(fit.labels, positions, sds), fit)
-    tables = [position_table(fit.labels, *both) for both in zip(positions, sds, strict=True)]
-    for name, table in zip(net.names, tables, strict=True):
-        table.insert(0, "time", [name] * net.n_nodes)
-    return pd.concat(_with_the_rest(table, fit) for table in tables)
+    maps = _maps(fit)
+    for key, table in maps:
+        for kind, name in key.items():
+            table.insert(0, kind, [name] * len(table))
+    return pd.concat(_with_the_rest(table, fit) for _, table in maps)
+
+
+def _maps(fit: Estimates) -> list[tuple[dict[str, Hashable], pd.DataFrame]]:
+    keys = keys_of(fit.network._map_axes)
+    shape = len(keys), fit.network.n_nodes, fit.n_dims
+    each = zip(keys, fit.positions.reshape(shape), fit.position_sd.reshape(shape), strict=True)
+    return [(key, position_table(fit.labels, positions, sd)) for key, positions, sd in each]
 
 
 def _with_the_rest(table: pd.DataFrame, fit: Estimates) -> pd.DataFrame:
@@ -108,16 +113,13 @@ def write_csv(
 
 def write_graphml(fit: Estimates, path: str | os.PathLike[str]) -> None:
     """Gephi lays nodes out by `x` and `y`: the first two dimensions, at its own scale."""
-    net, positions = fit.network, fit.positions
-    if isinstance(net, Stack) and net.times is not None:
-        tables = [
-            position_table(fit.labels, *x) for x in zip(positions, fit.position_sd, strict=True)
-        ]
-        named = zip(net.names, tables, strict=True)
-        columns = {f"{k}[{time}]": x.array for time, table in named for k, x in table.items()}
-        table = _with_the_rest(tables[0][[]].assign(**columns), fit)
-    else:
-        table = node_table(fit)
+    maps = _maps(fit)
+    columns = {
+        "".join([str(column), *(f"[{name}]" for name in key.values())]): values.array
+        for key, table in maps
+        for column, values in table.items()
+    }
+    table = _with_the_rest(maps[0][1][[]].assign(**columns), fit)
     table = table.rename(columns={"x": "input_x", "y": "input_y"})
     plane = np.pad(fit._shown[0], [(0, 0), (0, 1)])[:, :2]
     table[["x", "y"]] = plane * _GEPHI_WIDTH / max(np.ptp(plane), 1e-9)
@@ -146,14 +148,14 @@ def write_network(
         table = table.assign(bipartite=sides)
     ids = [legal(str(label)) for label in net.labels]
     graph = nx.DiGraph() if net.directed else nx.Graph()
-    if isinstance(net, Stack):
+    if pairs_repeat := len(layers_of(net)) > 1:
         graph = nx.MultiDiGraph() if net.directed else nx.MultiGraph()
     graph.graph.update(about or {})
     for node, row in zip(ids, table.assign(label=ids).to_dict("records"), strict=True):
         present = {legal(k): legal(x) for k, x in row.items() if not np.all(pd.isna(x))}
         graph.add_nodes_from([(node, present)])
     for number, (i, j, about_edge) in enumerate(_edges(net)):
-        key = [number] if isinstance(net, Stack) else []  # it becomes the edge's id
+        key = [number] * pairs_repeat  # it becomes the edge's id
         graph.add_edge(ids[i], ids[j], *key, **{k: legal(x) for k, x in about_edge.items()})
     with atomic_write(path) as file:
         nx.write_graphml(graph, file, infer_numeric_types=True, named_key_ids=False)
@@ -161,9 +163,7 @@ def write_network(
 
 def _edges(net: Network) -> Iterator[tuple[int, int, dict[str, Any]]]:
     """With their layer or time. In a directed stack, those of an undirected layer go both ways."""
-    layers = net.layers if isinstance(net, Stack) else {None: net}
-    for name, layer in layers.items():
-        place = {net._kind: name} if isinstance(net, Stack) else {}
+    for place, layer in zip(keys_of(net._axes), layers_of(net), strict=True):
         for (i, j), weight in zip(layer.edges.tolist(), layer.weights.tolist(), strict=True):
             yield i, j, {"weight": weight, **place}
             if net.directed and not layer.directed:
@@ -182,16 +182,13 @@ def to_arviz(fit: Estimates) -> Any:
     stats: Any = {name: draws.pop(name) for name in ("diverging", "energy") if name in draws}
     stats["lp"] = -draws.pop("potential_energy")
     groups: Any = {"posterior": draws, "sample_stats": stats}
-    names: Any = {
-        "coords": {"node": list(map(str, fit.labels))},
-        "dims": {"z": ["node", "dimension"]},
-    }
-    if isinstance(net := fit.network, Stack):
-        names["coords"][net._kind] = list(map(str, net.names))
-        names["dims"]["alpha"] = [net._kind]
     if paths.STEP in draws:
         draws["z"] = paths.followed(draws["z"], draws.pop(paths.STEP)).swapaxes(2, 3)
-        names["dims"]["z"] = ["time", "node", "dimension"]
+    net = fit.network
+    names: Any = {
+        "coords": {k: list(map(str, x)) for k, x in ({"node": net.labels} | net._axes).items()},
+        "dims": {"z": [*net._map_axes, "node", "dimension"], "alpha": [*net._axes]},
+    }
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, **names)
     return arviz.from_dict(groups, **names)

@@ -25,7 +25,7 @@ from lspm_jax.model.pairs.lists import DyadList
 from lspm_jax.model.pairs.tiles import Batch
 from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.prepare import inputs_of, with_structure
-from lspm_jax.network import InputError, Network, Stack, as_network, read_network
+from lspm_jax.network import InputError, Network, as_network, read_network
 from lspm_jax.network.attributes import plain
 from lspm_jax.network.loading.nodes import with_new_nodes
 from lspm_jax.network.options import Options
@@ -67,8 +67,8 @@ def place(
     has_table = nodes is not None and nodes is not False
     node_id = options.pop("node_id", None) if has_table else None
     ties = _as_ties(edges, net, nodes=False if has_table else nodes, **options)
-    if isinstance(ties, Stack):
-        raise InputError(f"place takes the ties of one network, and these have {ties._kind}s.")
+    for kind in ties._axes:
+        raise InputError(f"place takes the ties of one network, and these have {kind}s.")
     # A file's labels are text, and a fit's need not be.
     known = {
         key: i for as_key in (str, lambda x: x) for i, key in enumerate(map(as_key, net.labels))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cache
 from typing import TYPE_CHECKING
 
-from lspm_jax.network import InputError, Stack
+from lspm_jax.network import InputError, Stack, place_in
 from lspm_jax.results.checks.check import Check
 from lspm_jax.results.wording import aligned
 
@@ -25,7 +25,7 @@ class Checks(Mapping[Hashable, Check]):
 
     def __getitem__(self, name: Hashable) -> Check:
         try:
-            index = self._net._place_of(name)
+            index = place_in(self._net._axes, self._net._kind, name)
         except InputError as error:
             raise KeyError(str(error)) from None
         if self._net.names[index] not in self._names:

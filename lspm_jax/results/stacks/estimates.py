@@ -7,7 +7,7 @@ import numpy as np
 
 from lspm_jax.inference.scalars import alpha_names
 from lspm_jax.model.stacking import paths, times
-from lspm_jax.network import InputError, Stack
+from lspm_jax.network import Stack
 from lspm_jax.results.estimates import Estimates
 from lspm_jax.results.posterior import Posterior
 
@@ -19,12 +19,12 @@ class StackEstimates(Estimates):
     @property
     def positions(self) -> np.ndarray:
         """(n_nodes, n_dims) for layers, and (n_times, n_nodes, n_dims) over time."""
-        return self._by_time(paths.means_of(self.params)[..., self.effective])
+        return self._by_map(paths.means_of(self.params)[..., self.effective])
 
     @property
     def position_sd(self) -> np.ndarray:
         means, variances = paths.means_of(self.params), paths.variances_of(self.params)
-        return self._by_time(np.broadcast_to(variances, means.shape)[..., self.effective] ** 0.5)
+        return self._by_map(np.broadcast_to(variances, means.shape)[..., self.effective] ** 0.5)
 
     @property
     def alpha(self) -> np.ndarray:  # type: ignore[override]
@@ -53,21 +53,16 @@ class StackEstimates(Estimates):
         return times.step_variance(self.params)[self.effective] / mean_gap
 
     def _betas(self, listed: dict[str, float]) -> np.ndarray | None:
-        if self.network.times is not None:
-            return None
-        return np.array([listed[f"beta[{name}]"] for name in self.network.names])
+        names = [f"beta[{name}]" for name in self.network._axes.get("layer", ())]
+        return np.array([listed[name] for name in names]) if names else None
 
-    def _by_time(self, values: np.ndarray) -> np.ndarray:
-        by_time = values.swapaxes(0, 1).astype(float)
-        return by_time[0] if self.network.times is None else by_time
+    def _by_map(self, values: np.ndarray) -> np.ndarray:
+        maps = map(len, self.network._map_axes.values())
+        return values.swapaxes(0, 1).reshape(*maps, len(values), self.n_dims).astype(float)
 
     def _require_times(self, method: str) -> np.ndarray:
-        if self.network.times is None:
-            raise InputError(
-                f"{method} is for a network over time, and these are layers. Give stack its times=,"
-                " or read the file with time=."
-            )
-        return self.network.times
+        times = self.network.times
+        return super()._require_times(method) if times is None else times
 
     @property
     def _shown(self) -> tuple[np.ndarray, np.ndarray]:

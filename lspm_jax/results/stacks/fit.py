@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from lspm_jax.inference.options import require_integer
-from lspm_jax.network import InputError, Stack
+from lspm_jax.network import InputError, Stack, place_in
 from lspm_jax.results.coefficients import require_level
 from lspm_jax.results.fit import Fit
 from lspm_jax.results.prediction import links
@@ -52,7 +52,8 @@ class StackFit(StackEstimates, Fit):  # type: ignore[misc]
         The longest `distance` comes first. `low` and `high` enclose `level` of the posterior for
         the move along its mean direction, so a `low` above 0 marks a node that clearly moved.
         """
-        last, place = len(self._require_times("movers")) - 1, self.network._place_of
+        last = len(self._require_times("movers")) - 1
+        place = partial(place_in, self.network._axes, "time")
         require_level(level)
         first, second = 0 if start is None else place(start), last if end is None else place(end)
         if first >= second:
@@ -74,7 +75,7 @@ class StackFit(StackEstimates, Fit):  # type: ignore[misc]
         rng = np.random.default_rng(seed)
         points = zip(self._posteriors, self._posterior.draw_all(rng), strict=True)
         layers = [draw_network(posterior.evaluator, point, rng) for posterior, point in points]
-        return Stack.of(layers, self.network.names, self.network.times)
+        return self.network._with_layers(layers)
 
     def check(self, *, draws: int | None = None, seed: int = 0) -> Checks:  # type: ignore[override]
         """A `Check` for each layer or time, by its name."""
@@ -92,7 +93,7 @@ class StackFit(StackEstimates, Fit):  # type: ignore[misc]
 
     @cached_property
     def _views(self) -> list[Fit]:
-        """Each layer or time as a fit of its own, for checks and plots. A layer's map has its β."""
+        """A layer's map is scaled by its β."""
         shared = {field.name: getattr(self, field.name) for field in fields(self)}
         views = []
         for posterior, sd in zip(self._posteriors, self.alpha_sd, strict=True):

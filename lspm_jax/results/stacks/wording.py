@@ -1,75 +1,154 @@
-"""What the summary and the methods paragraph say of layers and of time."""
+"""What the summary, the report and the methods paragraph say of each kind of stack."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from lspm_jax.inference.scalars import alpha_names
 from lspm_jax.model.stacking import times
+from lspm_jax.results.estimates import Estimates
 from lspm_jax.results.stacks.estimates import StackEstimates
 from lspm_jax.results.stacks.movement import movers
 from lspm_jax.results.wording import joined
 
 _NAMED = 3  # movers
 
+Table = list[tuple[str, ...]]  # text, headings first
 
-def findings(fit: StackEstimates) -> list[str]:
-    lines = [
-        f"Each {fit.network._kind} has its own α, which sets what to expect between two nodes at"
-        " one place. A figure after ± is a posterior standard deviation."
-    ]
-    if not fit.n_dims:
-        return lines
-    if fit.beta is not None:
-        least, most = (fit.network.names[k] for k in fit.beta.argsort()[[0, -1]])
+
+@dataclass
+class Words:
+    """Those for a single network."""
+
+    fit: Estimates
+
+    def headline(self) -> str:
+        return f" α = {self.fit.alpha:.2f} ± {self.fit.alpha_sd:.2f},"
+
+    def findings(self, alpha: str) -> list[str]:
+        """`alpha` is the first α, as text."""
+        meaning = "how readily two nodes at one place link"
+        if not self.fit.model.likelihood.binary:
+            meaning = "the weight to expect between two nodes at one place"
+        return [f"α = {alpha} sets {meaning}. A figure after ± is a posterior standard deviation."]
+
+    def table(self) -> Table:
+        """A row for each layer or time."""
+        return []
+
+    def legend(self) -> str:
+        """What the table's columns mean, apart from α."""
+        return ""
+
+    def tabled(self) -> set[str]:
+        """The rows of `coefficient_table` that `table` has already."""
+        return set()
+
+    def method(self) -> list[str]:
+        return []
+
+    def facts(self) -> dict[str, Any]:
+        """What `to_dict` gains."""
+        return {}
+
+
+class _OfStack(Words):
+    fit: StackEstimates
+
+    def headline(self) -> str:
+        return ""
+
+    def findings(self, alpha: str) -> list[str]:
+        of_alpha = (
+            f"Each {self.fit.network._kind} has its own α, which sets what to expect between two"
+            " nodes at one place. A figure after ± is a posterior standard deviation."
+        )
+        return [of_alpha, self._of_the_map()] if self.fit.n_dims else [of_alpha]
+
+    def table(self) -> Table:
+        columns = self._columns()
+        return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+    def tabled(self) -> set[str]:
+        return set(alpha_names(self.fit.network))
+
+    def facts(self) -> dict[str, Any]:
+        net = self.fit.network
+        own = {name: getattr(self.fit, name) for name in ("beta", "beta_sd", "step_variance")}
+        return {"names": list(map(str, net.names)), "times": net.times} | own
+
+    def _of_the_map(self) -> str:
+        raise NotImplementedError
+
+    def _columns(self) -> dict[str, list[str]]:
+        layers = self.fit.network.layers
+        return {
+            self.fit.network._kind: list(map(str, layers)),
+            "edges": [f"{x.n_edges:,}" for x in layers.values()],
+            "density": [f"{x.density:.3g}" for x in layers.values()],
+            "α": _figures(self.fit.alpha, self.fit.alpha_sd),
+        }
+
+
+class _OfLayers(_OfStack):
+    def legend(self) -> str:
+        return "β says how closely a layer follows the shared map, and averages 1."
+
+    def tabled(self) -> set[str]:
+        return super().tabled() | {f"beta[{name}]" for name in self.fit.network.names}
+
+    def method(self) -> list[str]:
         return [
-            *lines,
-            f"β says how closely a layer follows the shared map, and averages 1. It is highest for"
-            f" “{most}” and lowest for “{least}”.",
-        ]
-    assert fit.step_variance is not None
-    table = movers(fit, 0, len(fit.network.names) - 1, 0.95)
-    clear = table[table["low"] > 0][:_NAMED]
-    each = [f"{x.Index} ({x.distance:.2f} ± {x.sd:.2f})" for x in clear.itertuples()]
-    return [
-        *lines,
-        f"In one unit of time a node's step has variance {fit.step_variance.sum():.3g}, where the"
-        f" map has {fit.positions.var(axis=1).mean(axis=0).sum():.3g}. From the first time to the"
-        + (
-            f" last, the longest clear moves are by {joined(each)}."
-            if each
-            else " last, no node clearly moved."
-        ),
-    ]
-
-
-def layer_rows(fit: StackEstimates) -> list[tuple[str, ...]]:
-    """A table of text with a row for each layer or time, headings first."""
-
-    def figures(means: np.ndarray, sds: np.ndarray) -> list[str]:
-        pairs = zip(means, sds, strict=True)
-        return [f"{x:z.2f}" + f" ± {sd:.2f}" * bool(np.isfinite(sd)) for x, sd in pairs]
-
-    layers = fit.network.layers
-    columns = {
-        fit.network._kind: list(map(str, layers)),
-        "edges": [f"{x.n_edges:,}" for x in layers.values()],
-        "density": [f"{x.density:.3g}" for x in layers.values()],
-        "α": figures(fit.alpha, fit.alpha_sd),
-    }
-    if fit.beta is not None and fit.beta_sd is not None:
-        columns["β"] = figures(fit.beta, fit.beta_sd)
-    return [tuple(columns), *zip(*columns.values(), strict=True)]
-
-
-def method(fit: StackEstimates) -> str:
-    if fit.network.times is None:
-        return (
             "Each layer had its own α, and multiplied the squared distance by its own β. The βs"
             " averaged 1, and their shares had a Dirichlet(2) prior."
+        ]
+
+    def _of_the_map(self) -> str:
+        ranked = np.asarray(self.fit.beta).argsort()
+        least, most = (self.fit.network.names[k] for k in ranked[[0, -1]])
+        return f"{self.legend()} It is highest for “{most}” and lowest for “{least}”."
+
+    def _columns(self) -> dict[str, list[str]]:
+        return super()._columns() | {"β": _figures(self.fit.beta, self.fit.beta_sd)}
+
+
+class _OfTimes(_OfStack):
+    def method(self) -> list[str]:
+        first, later = times.PROCESS[:2], times.PROCESS[2:]
+        walk = (
+            "Each time had its own α. From its first position each node took a normal random walk,"
+            " with a variance in proportion to the time elapsed. Over the mean gap between times,"
+            " its precisions had a multiplicative truncated gamma process prior, with"
+            " δ₁ ~ Gamma({:g}, {:g}) and each later δ ~ Gamma({:g}, {:g}).".format(*first, *later)
         )
-    first, later = times.PROCESS[:2], times.PROCESS[2:]
-    return (
-        "Each time had its own α. From its first position each node took a normal random walk, with"
-        " a variance in proportion to the time elapsed. Over the mean gap between times, its"
-        " precisions had a multiplicative truncated gamma process prior, with"
-        " δ₁ ~ Gamma({:g}, {:g}) and each later δ ~ Gamma({:g}, {:g}).".format(*first, *later)
-        + " The approximation kept each node's path as a Markov chain." * (fit.method == "vi")
-    )
+        chain = "The approximation kept each node's path as a Markov chain."
+        return [walk, chain] if self.fit.method == "vi" else [walk]
+
+    def _of_the_map(self) -> str:
+        fit = self.fit
+        table = movers(fit, 0, len(fit.network.names) - 1, 0.95)
+        clear = table[table["low"] > 0][:_NAMED]
+        each = joined([f"{x.Index} ({x.distance:.2f} ± {x.sd:.2f})" for x in clear.itertuples()])
+        step, whole = np.asarray(fit.step_variance).sum(), fit.positions.var(axis=1).mean(0).sum()
+        moves = f"the longest clear moves are by {each}" if each else "no node clearly moved"
+        return (
+            f"In one unit of time a node's step has variance {step:.3g}, where the map has"
+            f" {whole:.3g}. From the first time to the last, {moves}."
+        )
+
+
+_BY_AXES: dict[tuple[str, ...], type[Words]] = {
+    (): Words,
+    ("layer",): _OfLayers,
+    ("time",): _OfTimes,
+}
+
+
+def words_for(fit: Estimates) -> Words:
+    return _BY_AXES[tuple(fit.network._axes)](fit)
+
+
+def _figures(means: Any, sds: Any) -> list[str]:
+    pairs = zip(means, sds, strict=True)
+    return [f"{x:z.2f}" + f" ± {sd:.2f}" * bool(np.isfinite(sd)) for x, sd in pairs]
