@@ -74,18 +74,19 @@ def place(
         key: i for as_key in (str, lambda x: x) for i, key in enumerate(map(as_key, net.labels))
     }
     index = np.array([known.get(label, known.get(str(label), -1)) for label in ties.labels])
-    if (index >= 0).all():
+    if not len(new := np.flatnonzero(index < 0)):
         raise InputError("edges names no new node: every label is in the fit already.")
     if has_table:
         reading = Options(decimal=options.get("decimal"), encoding=options.get("encoding"))
-        ties = with_new_nodes(ties, np.flatnonzero(index < 0), nodes, node_id, reading)
+        ties = with_new_nodes(ties, new, nodes, node_id, reading)
+    _require_attributes(net, model, ties, new)
     y, old_ends = model.likelihood.responses(ties), index[ties.edges]
     ignored = int(np.sum((old_ends >= 0).sum(axis=1) != 1))
     # The ties cannot mark as unobserved a node that they do not name.
     unnamed = np.setdiff1d(np.arange(net.n_nodes) if absent == "unobserved" else index, index)
     unasked = np.column_stack([unnamed, np.full(len(unnamed), -1)])
     placed = []
-    for node in np.flatnonzero(index < 0).tolist():
+    for node in new.tolist():
         own = (ties.edges == node).any(axis=1) & (old_ends >= 0).any(axis=1)
         if not own.any():
             raise InputError(
@@ -157,8 +158,7 @@ def _data_for_one(
     ends = np.array([np.arange(n), np.full(n, n)], np.int32)
     batches = Batch(ends[:ways], ends[::-1][:ways], counts, responses)
 
-    given = {name: plain(values[node]) for name, values in ties.attributes.items()}
-    _require_attributes(net, model, ties.labels[node], given)
+    given = {name: values[node] for name, values in ties.attributes.items()}
     attributes: dict[str, Any] = {k: [*x, given.get(k)] for k, x in net.attributes.items()}
     wider = replace(net, labels=[*net.labels, ties.labels[node]], attributes=attributes)
     inputs = dict(evaluator.inputs)
@@ -177,23 +177,24 @@ def _data_for_one(
     return with_structure(data, model, wider)
 
 
-def _require_attributes(net: Network, model: Model, label: Hashable, given: dict[str, Any]) -> None:
+def _require_attributes(net: Network, model: Model, ties: Network, new: np.ndarray) -> None:
     """Refuse a new node that lacks an attribute which the model reads, and every old node has.
 
-    A user's `inputs` may turn the gap into NaN or into a wrong number, so ask if it can do without.
+    A user's `inputs` may make NaN or a wrong number of the gap, so ask if it can do without.
     """
-    for name in net.attributes:
-        if given.get(name) is None and net.node_data[name].notna().all():
+    lacking = ties.node_data.reindex(columns=list(net.attributes)).iloc[new].isna()
+    for name, gaps in lacking.items():
+        if gaps.any() and net.node_data[name].notna().all():
             others = {key: x for key, x in net.attributes.items() if key != name}
             try:
                 found = [inputs_of(x, model) for x in (replace(net, attributes=others), net)]
-                needed = not jax.tree.all(jax.tree.map(np.array_equal, *found))
+                needed = not jax.tree.all(jax.tree.map(partial(np.allclose, equal_nan=True), *found))
             except (LookupError, AttributeError, TypeError, ValueError):
                 needed = True
             if needed:
                 raise InputError(
-                    f"The model needs the attribute {name!r}, which is missing for {label!r}. Give"
-                    " a table of the new nodes with nodes=."
+                    f"The model needs the attribute {name!r}, which is missing for"
+                    f" {ties.labels[new[gaps.argmax()]]!r}. Give the new nodes' table with nodes=."
                 )
 
 
