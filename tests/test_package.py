@@ -134,3 +134,17 @@ def test_pickles_of_version_0_1_find_their_classes():
     code = f"import pickle; print(*(pickle.loads(x).__name__ for x in {pickles}))"
     found = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert found.split() == [home.split()[1] for home in homes]
+
+
+def test_what_users_read_is_in_the_fields_words():
+    """To share is to have in common, and a map is rotated."""
+    dialect = (
+        r"\b(dear(er|est)?|leaps|both signs)\b"
+        r"|\b((the|a|its|such|strongest|equal) share\b(?! one)|share(?= =))\b"
+        r"|\b(be|is|mirrored or) turned\b|\bone turn\b|\bturns? the map"
+    )
+    folders = ("network", "results", "display", "cli", "model/families")
+    files = [x for name in folders for x in (ROOT / name).rglob("*.*") if x.suffix != ".pyc"]
+    files += [ROOT.parent / "README.md"]
+    files += [ROOT.parent / f"docs/{x}.md" for x in ("api", "input", "plots", "results", "stacks")]
+    assert [x.name for x in files if re.search(dialect, x.read_text("utf-8"))] == []

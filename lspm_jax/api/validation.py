@@ -21,7 +21,7 @@ from lspm_jax.model.model import Model
 from lspm_jax.model.prepare import responses_of, with_zeros_weighed
 from lspm_jax.model.stacking.choice import layer_models
 from lspm_jax.network import InputError, Network, layers_of
-from lspm_jax.results.checks.folds import Dealt, deal, share_dealt, without
+from lspm_jax.results.checks.folds import Dealt, deal, fraction_dealt, without
 from lspm_jax.results.checks.metrics import weighted_areas
 from lspm_jax.results.dyads import dyad_keys
 from lspm_jax.results.posterior import Posterior
@@ -102,7 +102,7 @@ def held_out(
     settings = _checked(net, folds, folds if repeats is None else repeats, seed, options)
     rng, layers = np.random.default_rng(seed), layers_of(net)
     each = zip(layers, responses_of(net, model), layer_models(net, model), strict=True)
-    share = share_dealt(net)
+    share = fraction_dealt(net)
     dealt = [deal(layer, y, own.likelihood, folds, share, rng) for layer, y, own in each]
     parts = [[x.fold(fold) for x in dealt] for fold in range(repeats or folds)]
     scores, losses, weights = [], [], []

@@ -89,7 +89,7 @@ class Edges(Splitting):
     unweighted: Annotated[bool, _read("Give every edge weight 1.", "--unweighted")] = False
     negative: Annotated[str | None, _read("refuse, drop or keep negative weights.")] = None
     threshold: Annotated[float | None, _read("Keep the weights above this.")] = None
-    density: Annotated[float | None, _read("Keep the strongest such share of pairs.")] = None
+    density: Annotated[float | None, _read("Keep the strongest such fraction of pairs.")] = None
     absent: Annotated[str | None, _read("A pair that is not listed is zero or unobserved.")] = None
     missing_values: Annotated[list[str] | None, _read("Codes for unobserved, such as 9,10.")] = None
     decimal: Annotated[str | None, _read("The decimal mark.")] = None

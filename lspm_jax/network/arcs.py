@@ -1,4 +1,4 @@
-"""Sets of ordered pairs as sorted integers: merging, turning and comparing them."""
+"""Sets of ordered pairs as sorted integers: merging, reversing and comparing them."""
 
 from __future__ import annotations
 

@@ -39,7 +39,7 @@ def check_weights(weights: Weights, options: Options, where: Callable[[int], str
     if (weights[weights > 0] % 1).any():
         remedy = (
             "For correlations and other scores, pass threshold= to keep the weights above a value, "
-            "or density= to keep the strongest share of the pairs. "
+            "or density= to keep the strongest fraction of the pairs. "
         )
     elif len(values) == 1:
         remedy = f"If it marks an unobserved dyad, pass missing_values=[{values[0]:g}]. "

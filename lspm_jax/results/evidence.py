@@ -15,7 +15,7 @@ class Dimensions(NamedTuple):
 
     shrinkage: np.ndarray  # E δ; NaN under a prior that has none
     variance: np.ndarray  # of the position means
-    signal: np.ndarray  # the share of the dimension's variance that is not uncertainty
+    signal: np.ndarray  # the fraction of the dimension's variance that is not uncertainty
     elbo_change: np.ndarray  # from ending at this dimension instead; only files of format 1 have it
 
 

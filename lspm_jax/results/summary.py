@@ -193,7 +193,7 @@ def _dimensions_sentence(fit: Estimates) -> str:
             " does as well"
         )
     if (posterior := fit.dimension_posterior) is not None:
-        odds = ", ".join(f"{k}: {share:.0%}" for k, share in enumerate(posterior) if share >= 0.005)
+        odds = ", ".join(f"{k}: {p:.0%}" for k, p in enumerate(posterior) if p >= 0.005)
         return f"{sentence}. The posterior for the number of dimensions is {odds}."
     if fit.method == "paper" or fit.n_dims == 0:
         return f"{sentence}."

@@ -31,7 +31,7 @@ STATISTICS = {
     "count_sd": "SD of counts",
     "mean_weight": "mean weight",
     "weight_sd": "SD of weights",
-    "negative_share": "share of negative edges",
+    "negative_share": "fraction of negative edges",
 }
 _DISTRIBUTIONS = {
     "degree": ("Degree", "Nodes"),

@@ -100,7 +100,9 @@ def plot_calibration(
     color = _curve(ax, expected, found, [label, which], "upper left", marker="o", ms=4)
     ax.vlines(expected, low, high, color=color, lw=1)
     if binary:
-        ax.set(xlabel="Predicted probability", ylabel="Share with an edge", xlim=_UNIT, ylim=_UNIT)
+        ax.set(
+            xlabel="Predicted probability", ylabel="Fraction with an edge", xlim=_UNIT, ylim=_UNIT
+        )
     else:
         ax.set(xlabel="Predicted weight", ylabel="Mean observed weight")
         ax.update_datalim([(x, x) for x in ax.dataLim.extents])  # one scale for both axes
@@ -162,7 +164,7 @@ def _bins(predictions: np.ndarray, binary: bool) -> list[np.ndarray]:
 
 
 def _interval(outcomes: np.ndarray, binary: bool) -> tuple[float, float, float]:
-    """The mean and its 95% interval. Wilson's for a share, which may well be 0 or 1."""
+    """The mean and its 95% interval. Wilson's for a fraction, which may well be 0 or 1."""
     mean, n, z = float(outcomes.mean()), len(outcomes), 1.96
     centre, reach = mean, z * outcomes.std() / n**0.5
     if binary:

@@ -48,8 +48,8 @@ def plot_map(
         labels: True for all, False for none, a number of best-connected nodes, or a list of labels.
             None labels what there is room for.
         edges: draw the edges, or 20,000 of them.
-        ellipses: the share of each node's posterior to enclose. True is a half, and so is None up
-            to 100 nodes.
+        ellipses: the fraction of each node's posterior to enclose. True is a half, and so is None
+            up to 100 nodes.
         layer, time: which of a stack to show. By default all layers, or the last time. All have
             the same axes, limits and colours.
     """

@@ -127,5 +127,5 @@ def _pick_out(
     passes = np.diff(lengths.cumsum() // _ARROW_EVERY, prepend=0) > 0
     head = {"arrowstyle": "-|>", "color": dark, "lw": 0, "mutation_scale": 15, "shrinkB": 0}
     for step in {int(lengths.argmax()), *np.flatnonzero(passes & (lengths > _ARROW_EVERY / 2))}:
-        tail, tip = (path[step] + share * (path[step + 1] - path[step]) for share in (0.59, 0.6))
+        tail, tip = (path[step] + t * (path[step + 1] - path[step]) for t in (0.59, 0.6))
         ax.annotate("", tip, tail, arrowprops=head | {"shrinkA": 0}, zorder=3.7, in_layout=False)

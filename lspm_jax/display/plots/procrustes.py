@@ -1,4 +1,4 @@
-"""How two maps of the same nodes differ, once shift, turn and reflection are taken out."""
+"""How two maps of the same nodes differ, once shift, rotation and reflection are taken out."""
 
 from __future__ import annotations
 
@@ -37,11 +37,11 @@ def plot_procrustes(
 
     Args:
         target: another fit of the same nodes, the truth of a simulation, or a matrix with a row
-            for each node. `fit` is turned to match it.
+            for each node. `fit` is rotated to match it.
         dims, color: as for `plot_map`. A single dimension is drawn against the target's.
         scale: also stretch `fit` to match.
         time: which to show of a fit over time, by default the last. If `target` has a map for each
-            time too, one turn matches them all, and the correlation is over all.
+            time too, one rotation matches them all, and the correlation is over all.
     """
     style.require_fit(fit)
     require_choice("scale", scale, (True, False))

@@ -68,10 +68,10 @@ def map_data(fit: Fit) -> dict[str, Any]:
 
 def _about_flat(caption: str, positions: np.ndarray) -> dict[str, Any]:
     variances = positions.var(axis=(0, 1))
-    share = variances[:2].sum() / variances.sum()
+    fraction = variances[:2].sum() / variances.sum()
     return {
-        "caption": f"{caption} The first two alone hold {share:.0%} of the variance.",
-        "first": bool(share < _ENOUGH_IN_TWO),
+        "caption": f"{caption} The first two alone hold {fraction:.0%} of the variance.",
+        "first": bool(fraction < _ENOUGH_IN_TWO),
     }
 
 

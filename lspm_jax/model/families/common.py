@@ -83,14 +83,14 @@ def expected_softplus(dyad: Dyad, offset: Any, sign: int = 1) -> Array:
     return tilt * tilt * excess + softplus(mean + (1 - 2 * tilt) * excess)
 
 
-def alpha_for_share(squares: np.ndarray, share: float) -> float:
+def alpha_for_mean(squares: np.ndarray, mean: float) -> float:
     """The α at which sigmoid(α − squares) has this mean, as far as the sample can show."""
     from scipy.optimize import brentq
     from scipy.special import expit, logit
 
-    share = float(np.clip(share, 1e-9, 0.999))
-    low, high = logit(share) + squares.min() - 1, logit(share) + squares.max() + 1
-    return brentq(lambda alpha: expit(alpha - squares).mean() - share, low, high, xtol=1e-3)
+    mean = float(np.clip(mean, 1e-9, 0.999))
+    low, high = logit(mean) + squares.min() - 1, logit(mean) + squares.max() + 1
+    return brentq(lambda alpha: expit(alpha - squares).mean() - mean, low, high, xtol=1e-3)
 
 
 def logistic_noise(key: Array, like: Array) -> Array:

@@ -83,7 +83,7 @@ class Hurdle(common.BuiltIn):
         return common.not_negative(net, "The hurdle family needs positive amounts")
 
     def start_alpha(self, squares: np.ndarray, net: Network) -> float:
-        return common.alpha_for_share(squares, net.density)
+        return common.alpha_for_mean(squares, net.density)
 
     def information(self, net: Network) -> np.ndarray:
         return np.ones(net.n_edges)

@@ -69,8 +69,8 @@ class NegativeBinomial(BuiltIn):
         for_first, for_rate, for_rest = jax.random.split(key, 3)
         mean, size = guarded_exp(eta), 1 / dyad.value("dispersion")
         chance = -jnp.expm1(-size * jnp.log1p(mean / size))
-        share = chance * jax.random.uniform(for_first, eta.shape, eta.dtype)
-        spent = size * jnp.expm1(-jnp.log1p(-share) / size)
+        quantile = chance * jax.random.uniform(for_first, eta.shape, eta.dtype)
+        spent = size * jnp.expm1(-jnp.log1p(-quantile) / size)
         factor = jax.random.gamma(for_rate, size + 1, eta.shape, eta.dtype) / (size + spent)
         return 1 + jax.random.poisson(for_rest, jnp.clip(factor * (mean - spent), 0, 1e9))
 

@@ -11,7 +11,7 @@ from jax import Array
 from lspm_jax import Data, Dyad, InputError, Network, Parameter, Params, softplus
 from lspm_jax.model.families.common import (
     BuiltIn,
-    alpha_for_share,
+    alpha_for_mean,
     expected_softplus,
     logistic_noise,
 )
@@ -44,7 +44,7 @@ class Ordinal(BuiltIn):
     def parameters(self, net: Network) -> dict[str, Parameter]:
         from scipy.special import logit
 
-        # Distances spread η out, so the cuts lie further apart than the bare shares would put them.
+        # Distances spread η out, so the cuts lie further apart than the bare fractions imply.
         gaps = 2 * np.diff(logit(np.cumsum(_tally(net)[1])[:-1]))
         return {"cut_gaps": Parameter(gaps, positive=True)}
 
@@ -88,16 +88,16 @@ class Ordinal(BuiltIn):
     def sample_edge(self, key: Array, eta: Array, dyad: Dyad) -> Array:
         """For a lowest level of 0, which is when the family fades."""
         levels, cuts = _levels_and_cuts(dyad)
-        log_share = -jax.random.exponential(key, eta.shape, eta.dtype) - softplus(-eta)
-        beyond = log_share[None] < -softplus(_along(cuts[1:], eta) - eta[None])
+        log_tail = -jax.random.exponential(key, eta.shape, eta.dtype) - softplus(-eta)
+        beyond = log_tail[None] < -softplus(_along(cuts[1:], eta) - eta[None])
         return levels[1 + beyond.sum(axis=0)]
 
     def fades_in(self, net: Network) -> bool:
         return self.has_edge_sampler and _tally(net)[0][0] == 0
 
     def start_alpha(self, squares: np.ndarray, net: Network) -> float:
-        levels, shares = _tally(net)
-        return alpha_for_share(squares, shares[_fixed_cut(levels) + 1 :].sum())
+        levels, fractions = _tally(net)
+        return alpha_for_mean(squares, fractions[_fixed_cut(levels) + 1 :].sum())
 
     def information(self, net: Network) -> np.ndarray:
         return np.ones(net.n_edges)
@@ -137,7 +137,7 @@ def _fixed_cut(levels: np.ndarray) -> int:
 
 
 def _tally(net: Network) -> tuple[np.ndarray, np.ndarray]:
-    """The levels, rising, and the share of dyads at each. A simulation has 0 to 3 by default."""
+    """The levels, rising, and the fraction of dyads at each. A simulation has 0 to 3 by default."""
     if not net.n_edges:
         return np.arange(4.0), np.array([0.55, 0.15, 0.15, 0.15])
     levels, which = np.unique(np.r_[0.0, net.weights], return_inverse=True)

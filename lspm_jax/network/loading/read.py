@@ -136,7 +136,7 @@ def read_network(
         member: the file in a zip or tar archive.
         negative: "refuse" negative weights, "drop" them as no tie, or "keep" them.
         threshold: keep only the weights above this.
-        density: keep only the strongest such share of the pairs.
+        density: keep only the strongest such fraction of the pairs.
         absent: a pair that a list leaves out is a "zero", or "unobserved".
         missing_values: codes, such as 9 and 10, that mean unobserved.
         layer, time: the column or edge attribute that gives each edge's layer or time, for a

@@ -108,8 +108,10 @@ def interpret(table: Table, options: Options) -> Draft:
     if len(table) == 2 and not options.bipartite and is_edge_index(rough_values(table.cells)):
         table.notes.append(EDGE_INDEX)
         ones = np.ones(table.width, int)
-        turned = replace(table, cells=table.cells.T, widths=2 * ones, lines=table.lines[0] * ones)
-        return read_edges(turned, replace(options, header=False))
+        transposed = replace(
+            table, cells=table.cells.T, widths=2 * ones, lines=table.lines[0] * ones
+        )
+        return read_edges(transposed, replace(options, header=False))
 
     bare = bare_matrix(replace(table, notes=list(table.notes)))
     try:

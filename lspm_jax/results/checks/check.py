@@ -90,7 +90,7 @@ class Check:
 
 
 class Replicates(NamedTuple):
-    """A check that still lacks its predictions, which are dear, and the dyads that they are for."""
+    """A check that still lacks its expensive predictions, and the dyads that they are for."""
 
     check: Check
     first: np.ndarray

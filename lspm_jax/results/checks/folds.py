@@ -30,7 +30,7 @@ class Dealt(NamedTuple):
         return Dealt(*(x[self.folds == number] for x in self))
 
 
-def share_dealt(net: Network) -> float:
+def fraction_dealt(net: Network) -> float:
     """Of the non-edges."""
     each = layers_of(net)
     if max(x.n_dyads for x in each) <= ALL_DYADS:
@@ -40,24 +40,29 @@ def share_dealt(net: Network) -> float:
 
 
 def deal(
-    net: Network, y: np.ndarray, family: Family, folds: int, share: float, rng: np.random.Generator
+    net: Network,
+    y: np.ndarray,
+    family: Family,
+    folds: int,
+    fraction: float,
+    rng: np.random.Generator,
 ) -> Dealt:
-    keys = _some_dyads(net, share, rng)
+    keys = _some_dyads(net, fraction, rng)
     taken = dyad_keys(net, *np.concatenate([net.edges, net.missing]).T)
     absent = np.column_stack(np.divmod(keys[~np.isin(keys, taken)], net.n_nodes))
     y = np.r_[y, np.zeros(len(absent))]
     fold_of = np.r_[rng.permutation(net.n_edges), rng.permutation(len(absent))] % folds
     ties = y > tie_threshold(y, family) if len(y) else y > 0
-    weights = np.repeat([1, 1 / share], [net.n_edges, len(absent)])
+    weights = np.repeat([1, 1 / fraction], [net.n_edges, len(absent)])
     return Dealt(np.concatenate([net.edges, absent]), y, ties, weights, fold_of)
 
 
-def _some_dyads(net: Network, share: float, rng: np.random.Generator) -> np.ndarray:
-    """Keys. Each dyad has the chance `share` to be among them."""
-    if share == 1:
+def _some_dyads(net: Network, fraction: float, rng: np.random.Generator) -> np.ndarray:
+    """Keys. Each dyad has the chance `fraction` to be among them."""
+    if fraction == 1:
         return np.concatenate([dyad_keys(net, *ends) for ends in all_dyads(net)])
     n = net.n_nodes
-    keys = rng.choice(n * n, round(share * n * n), replace=False)
+    keys = rng.choice(n * n, round(fraction * n * n), replace=False)
     first, second = np.divmod(keys, n)
     if net.n_rows is not None:
         return keys[(first < net.n_rows) & (second >= net.n_rows)]

@@ -28,7 +28,7 @@ def describe(
     two_paths = linked @ linked
     out_degree, in_degree = linked.sum(axis=1), linked.sum(axis=0)
     numbers = {"density": float(linked.sum() / max(seen.sum(), 1))}
-    if not bipartite:  # the share of paths i→j→k that have i→k, where that was observed
+    if not bipartite:  # the fraction of paths i→j→k that have i→k, where that was observed
         closed, paths = (two_paths * linked).sum(dtype=float), two_paths[seen].sum(dtype=float)
         numbers["transitivity"] = float(closed / max(paths, 1))
     numbers["degree_sd"] = float(np.sqrt((out_degree.var() + in_degree.var()) / 2))

@@ -26,7 +26,6 @@ from lspm_jax.model.pairs.tiles import Batch
 from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.prepare import inputs_of, with_structure
 from lspm_jax.network import InputError, Network, as_network, read_network
-from lspm_jax.network.attributes import plain
 from lspm_jax.network.loading.nodes import with_new_nodes
 from lspm_jax.network.options import Options
 from lspm_jax.results.files.tables import position_table
@@ -188,7 +187,9 @@ def _require_attributes(net: Network, model: Model, ties: Network, new: np.ndarr
             others = {key: x for key, x in net.attributes.items() if key != name}
             try:
                 found = [inputs_of(x, model) for x in (replace(net, attributes=others), net)]
-                needed = not jax.tree.all(jax.tree.map(partial(np.allclose, equal_nan=True), *found))
+                needed = not jax.tree.all(
+                    jax.tree.map(partial(np.allclose, equal_nan=True), *found)
+                )
             except (LookupError, AttributeError, TypeError, ValueError):
                 needed = True
             if needed:

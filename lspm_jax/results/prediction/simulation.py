@@ -129,7 +129,7 @@ def _shrinkage_and_clusters(sites: dict[str, Any]) -> tuple[np.ndarray, np.ndarr
 
 
 def _with_levels(empty: Network, levels: Any, model: Model) -> Network:
-    """The family reads its levels off a network. Here each has an equal share of half the dyads."""
+    """The family reads its levels off a network. Here each has an equal part of half the dyads."""
     if model.family != "ordinal":
         raise InputError("levels is for family='ordinal' alone.")
     try:

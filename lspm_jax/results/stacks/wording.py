@@ -101,7 +101,7 @@ class _OfLayers(_OfStack):
     def method(self) -> list[str]:
         return [
             "Each layer had its own α, and multiplied the squared distance by its own β. The βs"
-            " averaged 1, and their shares had a Dirichlet(2) prior."
+            " averaged 1, and their proportions had a Dirichlet(2) prior."
         ]
 
     def _of_the_map(self) -> str:

@@ -32,8 +32,8 @@
 
   function sampleOfNodes() {
     // Steps of the golden ratio spread evenly, and fall in with no pattern in the file's order.
-    const share = MOST_SVG_NODES / everyNode.length;
-    return everyNode.filter((node) => (node * 0.6180339887498949) % 1 < share);
+    const fraction = MOST_SVG_NODES / everyNode.length;
+    return everyNode.filter((node) => (node * 0.6180339887498949) % 1 < fraction);
   }
 
   function axis(select, frame = data) {
@@ -171,7 +171,7 @@
     return named.map((node) => tag(node, { ...look, bgcolor: "rgba(255,255,255,0.75)" }));
   }
 
-  function turnToFrame() {
+  function goToFrame() {
     const k = Number(chooser?.value ?? 0);
     data = frames[k];
     absent = new Set(data.absent);
@@ -186,7 +186,7 @@
   }
 
   function draw() {
-    turnToFrame();
+    goToFrame();
     const [x, y] = [axis(across), axis(up)];
     const frame = (title) => ({ title: { text: title }, zeroline: false, showgrid: false, showline: true, ticks: "outside", linecolor: "#999", tickcolor: "#999" });
     const layout = {

@@ -143,7 +143,7 @@ def objections(columns: Sequence[Column]) -> list[float]:
     )
     for column in columns:
         n = len(column.cells)
-        points[column.at] += 10 * (1 - column.counts.total() / n)  # its share of empty cells
+        points[column.at] += 10 * (1 - column.counts.total() / n)  # its fraction of empty cells
         points[column.at] += 3 * (column in attributes)
         if column.is_distinct:  # an edge's id, or a running number
             points[column.at] += (2.5 + column.counts_rows) * min(max(n - 3, 0) / 7, 1)
