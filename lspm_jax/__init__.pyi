@@ -39,6 +39,7 @@ from .model.gradients.by_hand import hand_derived_gradients as hand_derived_grad
 from .model.gradients.by_hand import pair_totals as pair_totals
 from .model.gradients.check import GradientCheck as GradientCheck
 from .model.gradients.check import check_gradients as check_gradients
+from .model.inputs import Input as Input
 from .model.kernels.primitives import softplus as softplus
 from .model.layout import Parameter as Parameter
 from .model.model import Model as Model

@@ -174,7 +174,7 @@ def _require_same_data(net: Network, models: dict[str, Model]) -> None:
 def _size(net: Network, model: Model) -> int:
     """How many unknowns a model has besides α and the positions."""
     slots = [slot for _, slot in layout_of(net, model) if slot.holds != "variance"]
-    return sum(np.size(slot.start) * (net.n_nodes if slot.per_node else 1) for slot in slots)
+    return sum(int(np.prod(slot.shape(net.n_nodes, 1))) for slot in slots)
 
 
 def _scores(found: dict[str, HeldOut]) -> dict[str, Score]:

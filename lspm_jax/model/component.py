@@ -90,8 +90,11 @@ class Component:
         """New entries of `params.extra`."""
         return {}
 
-    def inputs(self, net: Network) -> dict[str, np.ndarray]:
-        """Fixed numbers for `data.inputs` and the dyad: scalars, (n,) by node or (n, n) by dyad."""
+    def inputs(self, net: Network) -> dict[str, Any]:
+        """Fixed numbers for `data.inputs` and the dyad.
+
+        Each is a scalar, (n,) by node, (n, n) by dyad, or an `Input` that names other axes.
+        """
         return {}
 
     def kl(self, params: Params, data: Data) -> Array | float:
@@ -117,8 +120,8 @@ class Component:
     def report(self, values: dict[str, np.ndarray], net: Network) -> dict[str, Any]:
         """The numbers that a fit lists for this component, each with its uncertainty.
 
-        `values` has one value of each of its unknowns that all nodes share. By default those are
-        listed as they are.
+        `values` has one value of each of its unknowns that all nodes share, but for those that
+        rotate with the map. By default they are listed as they are.
         """
         listed = {name: x for name, x in values.items() if x.size <= _MOST_REPORTED}
         return {

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
+from lspm_jax.model.inputs import Inputs, resized
 from lspm_jax.model.layout import Layout
 from lspm_jax.model.noise import Noise
 from lspm_jax.model.numerics import AnyArray
@@ -50,7 +51,7 @@ class Data:
 
     real: Float[AnyArray, " size"]
     degree: Float[AnyArray, " size"]
-    inputs: dict[str, Float[AnyArray, "..."]]
+    inputs: Inputs
     layers: tuple[Layer, ...]
     layout: Layout = field(metadata={"static": True})
     structure: tuple[Any, ...] = field(metadata={"static": True})
@@ -96,7 +97,7 @@ class Data:
             self,
             real=self.real[:n_nodes],
             degree=self.degree[:n_nodes],
-            inputs={name: x[(slice(n_nodes),) * x.ndim] for name, x in self.inputs.items()},
+            inputs=resized(self.inputs, n_nodes),
             layers=tuple(layers),
         )
 

@@ -49,7 +49,7 @@ class Dyad:
         self._is_point = bound == "draws"
 
     def source(self, name: str) -> Array:
-        """A per-node parameter or input, at the node that sends."""
+        """A per-node parameter or input, at the node that sends. Its other axes come first."""
         return self._ends.source[name]
 
     def target(self, name: str) -> Array:
@@ -57,7 +57,7 @@ class Dyad:
         return self._ends.target[name]
 
     def value(self, name: str) -> Array:
-        """A parameter that all dyads share, or this dyad's entry of an n × n input."""
+        """A parameter or input that all dyads share, or this dyad's entry of an n × n input."""
         return self._ends.common[name]
 
     @cached_property

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lspm_jax.model.agreement import jit_for_data
+from lspm_jax.model.checks.agreement import jit_for_data
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.dyad import TERM_NOISE, Bound, Dyad
 from lspm_jax.model.families.base import Family

@@ -1,5 +1,6 @@
 """What each array of `Params` is: its axes, its constraint, and the unknown that it describes."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -8,6 +9,7 @@ import numpy as np
 
 from lspm_jax.model.numerics import library_of
 from lspm_jax.model.params import Params, by_name, with_values
+from lspm_jax.network import InputError
 
 
 @dataclass(frozen=True)
@@ -17,12 +19,17 @@ class Parameter:
     A pair named `x_mean` and `x_var` is taken as the normal posterior of `x`.
 
     Attributes:
-        start: the first value. That of a per-node parameter is repeated for every node.
+        start: the first value. It is repeated for every node and dimension, if it has those axes.
         positive: optimise its logarithm.
         per_node: one value for each node, read with `dyad.source` and `dyad.target`.
         analytic: set by its owner's `update`, not by the optimiser.
         adds_to_eta: for a per-node parameter that α can stand in for: by how much every η rises
             when it rises by 1 at every node. The optimiser then trades the two in one move.
+        axes: "node" first if it has a row for each node, "feature" for each axis of `start`, and
+            "dimension" last if it holds vectors in the map. Those rotate with the map, and gain
+            and lose dimensions as it does. By default `per_node` and `start` say what they are.
+
+    >>> loadings = Parameter(np.zeros(4), axes=("feature", "dimension"))  # of shape (4, p)
     """
 
     start: Any = field(compare=False)
@@ -30,6 +37,7 @@ class Parameter:
     per_node: bool = False
     analytic: bool = False
     adds_to_eta: float = 0.0
+    axes: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,19 +46,28 @@ class Slot(Parameter):
 
     unknown: str  # x, for x_mean and x_var; otherwise the parameter's own name
     holds: Literal["mean", "variance", "value"]
-    axes: tuple[Literal["node", "time", "dimension", "own"], ...]
+    axes: tuple[Literal["node", "time", "feature", "dimension"], ...]
+    follows_map: bool = False  # it has an axis of dimensions, but is no part of q(positions)
 
     def filled(self, n_nodes: int, n_dims: int) -> np.ndarray:
         """Its start, for each node and each dimension if it has those axes."""
         start = np.asarray(self.start)
-        if "dimension" in self.axes:
-            start = np.repeat(start[..., None], n_dims, -1)
-        return np.repeat(start[None], n_nodes, 0) if self.per_node else start
+        start = start[..., None] if "dimension" in self.axes else start
+        return np.broadcast_to(start, self.shape(n_nodes, n_dims)).copy()
+
+    def shape(self, n_nodes: int, n_dims: int) -> tuple[int, ...]:
+        dims = (n_dims,) * ("dimension" in self.axes)
+        return (n_nodes,) * self.per_node + np.shape(self.start) + dims
+
+    @property
+    def is_position(self) -> bool:
+        """Whether it is a part of q(positions), whose variances all nodes share in the search."""
+        return "dimension" in self.axes and not self.analytic and not self.follows_map
 
     @property
     def is_table(self) -> bool:
         """Whether it is its owner's bookkeeping, such as the memberships of clusters."""
-        return self.analytic and "own" in self.axes
+        return self.analytic and "feature" in self.axes
 
 
 Layout = tuple[tuple[str, Slot], ...]
@@ -64,15 +81,50 @@ _ALPHA_VAR = replace(_ALPHA_MEAN, positive=True, holds="variance")
 def lay_out(declared: Mapping[str, Parameter]) -> Layout:
     """The slots of `Params.extra`."""
     free = {name for name, parameter in declared.items() if not parameter.analytic}
-    slots = []
+    slots = {}
     for name, parameter in declared.items():
         stem, _, ending = name.rpartition("_")
         normal = ending in ("mean", "var") and {f"{stem}_mean", f"{stem}_var"} <= free
-        axes: Any = ("node",) * parameter.per_node + ("own",) * np.ndim(parameter.start)
         holds: Any = "value" if not normal else "mean" if ending == "mean" else "variance"
-        implied = {"unknown": stem if normal else name, "holds": holds, "axes": axes}
-        slots.append((name, Slot(**implied | vars(parameter))))
-    return tuple(slots)
+        slots[name] = _slot(name, parameter, stem if normal else name, holds)
+    for name, slot in slots.items():
+        if (
+            slot.holds == "variance"
+            and slot.follows_map != slots[f"{slot.unknown}_mean"].follows_map
+        ):
+            raise InputError(f"{slot.unknown}_mean and {name} must have the same axes.")
+    return tuple(slots.items())
+
+
+def _slot(name: str, parameter: Parameter, unknown: str, holds: Any) -> Slot:
+    if isinstance(parameter, Slot):
+        return parameter
+    features = ("feature",) * np.ndim(parameter.start)
+    given = ("node",) * parameter.per_node + features if parameter.axes is None else parameter.axes
+    axes = require_axes(given, f"the parameter {name!r}")
+    if axes.count("feature") != len(features) or (parameter.per_node and "node" not in axes):
+        raise InputError(
+            f"The parameter {name!r} has the axes {axes}, but per_node={parameter.per_node} and a"
+            f" start of shape {np.shape(parameter.start)}. That must have the 'feature' axes alone."
+        )
+    if "dimension" in axes and parameter.positive and holds != "variance":
+        raise InputError(
+            f"The parameter {name!r} rotates with the map, so it cannot be positive unless it is"
+            " the x_var of an x_mean."
+        )
+    declared: dict[str, Any] = vars(parameter) | {"axes": axes, "per_node": "node" in axes}
+    return Slot(**declared, unknown=unknown, holds=holds, follows_map="dimension" in axes)
+
+
+def require_axes(axes: Any, owner: str, *, of_dyads: bool = False) -> tuple[str, ...]:
+    order = "(node )?(feature )*(dimension )?" + "|node node " * of_dyads
+    listed = isinstance(axes, tuple | list)
+    if not listed or not re.fullmatch(order, "".join(f"{name} " for name in axes)):
+        raise InputError(
+            f"The axes of {owner} must be a tuple of 'node', 'feature' and 'dimension', in that"
+            f" order, where only 'feature' may be repeated. They are {axes!r}."
+        )
+    return tuple(axes)
 
 
 def all_slots(params: Params, layout: Layout) -> dict[str, Slot]:
@@ -84,7 +136,7 @@ def all_slots(params: Params, layout: Layout) -> dict[str, Slot]:
 
 def shared(slot: Slot) -> Slot:
     """As it is in the search, where all nodes have the same variances of position."""
-    if slot.holds == "variance" and "dimension" in slot.axes:
+    if slot.holds == "variance" and slot.is_position:
         return replace(slot, per_node=False, axes=slot.axes[1:])
     return slot
 
@@ -92,13 +144,48 @@ def shared(slot: Slot) -> Slot:
 def of_positions(params: Params, layout: Layout) -> dict[str, Slot]:
     """The slots that describe where nodes are, whose last axis is over the dimensions."""
     slots = all_slots(params, layout)
-    return {name: x for name, x in slots.items() if "dimension" in x.axes and not x.analytic}
+    return {name: x for name, x in slots.items() if x.is_position}
+
+
+def in_the_map(params: Params, layout: Layout) -> dict[str, Slot]:
+    """Those, and the components' own vectors in the map."""
+    return of_positions(params, layout) | {name: x for name, x in layout if x.follows_map}
+
+
+def may_centre(layout: Layout) -> bool:
+    """A component's own vectors may be points or directions, so a shift could not carry them."""
+    return not any(slot.follows_map for _, slot in layout)
 
 
 def in_dimensions(params: Params, layout: Layout, dims: Any) -> Params:
-    """With the positions in these dimensions. Each q(δ) keeps its place in their order."""
+    """With the map in these dimensions. Each q(δ) keeps its place in their order."""
     values = by_name(params)
-    return with_values(params, {k: values[k][..., dims] for k in of_positions(params, layout)})
+    return with_values(params, {k: values[k][..., dims] for k in in_the_map(params, layout)})
+
+
+def rotated(params: Params, layout: Layout, rotation: Any) -> Params:
+    """With each vector in the map times a (p, p) matrix. Variances keep their diagonal alone."""
+    values, slots = by_name(params), in_the_map(params, layout).items()
+    return with_values(
+        params,
+        {k: values[k] @ (rotation**2 if x.holds == "variance" else rotation) for k, x in slots},
+    )
+
+
+def carried_along(aligned: dict[str, Any], draws: dict[str, Any], layout: Layout) -> dict[str, Any]:
+    """`aligned` has the positions of each of `draws` moved rigidly. Its vectors now follow them.
+
+    The arrays are by unknown, with leading axes of chains and draws. The shift is taken back.
+    """
+    if may_centre(layout):
+        return aligned
+    before, after = (
+        x["z"] - x["z"].mean(axis=2, keepdims=True, dtype=float) for x in (draws, aligned)
+    )
+    left, _, right = np.linalg.svd(before.mT @ after)
+    names = {"z", *(slot.unknown for _, slot in layout if slot.follows_map)} & draws.keys()
+    rotation = (left @ right).astype(draws["z"].dtype)
+    return aligned | {x: np.einsum("cd...p,cdpq->cd...q", draws[x], rotation) for x in names}
 
 
 def widening_of(unknown: str) -> str:
@@ -126,7 +213,7 @@ def at_point(params: Params | None, point: dict[str, Any], layout: Layout) -> Pa
     for name, slot in known.items():
         if slot.holds == "variance" and slot.unknown in point:
             x = point[slot.unknown]
-            values[name] = library_of(x).zeros_like(x[0] if "dimension" in slot.axes else x)
+            values[name] = library_of(x).zeros_like(x[0] if slot.is_position else x)
     return with_values(params or Params._make([*[nothing] * 6, {}, None]), values)
 
 

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lspm_jax.model import agreement, constants
+from lspm_jax.model import constants
+from lspm_jax.model.checks import agreement
 from lspm_jax.model.component import Component, require_number
 from lspm_jax.model.data import Data
 from lspm_jax.model.dyad import Bound

@@ -7,17 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 
+from lspm_jax.model.checks.direction import asymmetry
+from lspm_jax.model.checks.trial import record_of
 from lspm_jax.model.component import Component
 from lspm_jax.model.data import Data, Layer
-from lspm_jax.model.dyad import Values
 from lspm_jax.model.families.base import Family
+from lspm_jax.model.inputs import Inputs, as_inputs, resized
 from lspm_jax.model.layout import Layout, lay_out
 from lspm_jax.model.model import Model
 from lspm_jax.model.pairs.passes import ACCELERATOR_PAIRS, bucket, even_width, on_cpu
 from lspm_jax.model.pairs.tiles import Shape, Tiles, with_responses
-from lspm_jax.model.probes import asymmetry
 from lspm_jax.model.stacking.choice import components_of, stacking_of
-from lspm_jax.model.trial import record_of
 from lspm_jax.network import InputError, Network, layers_of
 
 _TILE = 128
@@ -57,7 +57,7 @@ def build_data(net: Network, model: Model, pairs: type[Tiles] = Tiles, *, pad: b
         real=(np.arange(size) < net.n_nodes).astype(float),
         degree=np.bincount(net.edges.ravel(), np.repeat(np.concatenate(information), 2), size)
         * 1.0,
-        inputs={name: _padded(x, size) for name, x in inputs.items()},
+        inputs=resized(inputs, size),
         layers=tuple(map(layer, range(len(nets)))),
         layout=layout,
         structure=(),
@@ -112,7 +112,7 @@ def _by_layer(net: Network, model: Model, method: str) -> list[np.ndarray]:
 
 
 def _is_ordered(
-    net: Network, parts: tuple[Component, ...], layout: Layout, inputs: Values, pairs: type[Tiles]
+    net: Network, parts: tuple[Component, ...], layout: Layout, inputs: Inputs, pairs: type[Tiles]
 ) -> bool:
     """Whether (i, j) and (j, i) must be separate terms of this layer's sum."""
     doubtful = [part for part in parts if not part.symmetric]
@@ -157,9 +157,8 @@ def _layer(
     return Layer(with_responses(pairs.cover(net, size, shape), net, y), None, None, constant)
 
 
-def inputs_of(net: Network, model: Model) -> dict[str, np.ndarray]:
-    inputs = _gather(components_of(net, model), "inputs", net)
-    return {name: _checked(name, np.asarray(x, float), net) for name, x in inputs.items()}
+def inputs_of(net: Network, model: Model) -> Inputs:
+    return as_inputs(_gather(components_of(net, model), "inputs", net), net.n_nodes)
 
 
 def layout_of(net: Network, model: Model) -> Layout:
@@ -186,16 +185,3 @@ def _gather(components: tuple[Component, ...], method: str, net: Network) -> dic
                 raise InputError(f"{type(component).__name__} declares {name!r}, which is taken.")
             gathered[name] = value
     return gathered
-
-
-def _checked(name: str, values: np.ndarray, net: Network) -> np.ndarray:
-    if values.shape != (net.n_nodes,) * values.ndim or values.ndim > 2:
-        raise InputError(
-            f"The input {name!r} has shape {values.shape}. It must be a scalar, or have"
-            f" {net.n_nodes} entries (one for each node) along one or two axes."
-        )
-    return values
-
-
-def _padded(values: np.ndarray, size: int) -> np.ndarray:
-    return np.pad(values, (0, size - len(values)), mode="edge") if values.ndim else values

@@ -11,6 +11,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from lspm_jax.model.dyad import Bound, Dyad, Ends, Values
+from lspm_jax.model.inputs import fixed_dims, with_node_axes
 from lspm_jax.model.kernels.dyads import ListedDyads, TiledDyads
 from lspm_jax.model.kernels.primitives import tile_sum
 from lspm_jax.model.layout import Layout, all_slots
@@ -18,6 +19,7 @@ from lspm_jax.model.pairs.lists import DyadList
 from lspm_jax.model.pairs.passes import Batch, share_of
 from lspm_jax.model.pairs.tiles import Tiles
 from lspm_jax.model.params import Params, by_name
+from lspm_jax.network import InputError
 
 DyadTerm = Callable[[Any, Any, Array, Dyad], Array]  # (family, y, count, dyad) -> values to add up
 
@@ -38,12 +40,17 @@ def sources(params: Params, layout: Layout, inputs: Values) -> Sources:
         if name in values and not slot.is_table:
             value = values[name]
             if params.kept is not None and "dimension" in slot.axes:
-                value = value * (params.kept[None] if slot.per_node else params.kept)
+                value = value * params.kept[(None,) * (value.ndim - 1)]
             (nodes if slot.per_node else common)[name] = value
-    scalars, by_node, by_dyad = (
-        {name: x for name, x in inputs.items() if x.ndim == node_axes} for node_axes in range(3)
-    )
-    return Sources(nodes, by_node, {**common, **scalars}, by_dyad)
+    for name, n_dims in fixed_dims(inputs).items():
+        if n_dims != params.z_mean.shape[-1]:
+            raise InputError(
+                f"The input {name!r} has {n_dims} dimensions, but the map has"
+                f" {params.z_mean.shape[-1]}. Use max_dim={n_dims}, and a prior that does not"
+                " shrink."
+            )
+    shared, by_node, by_dyad = (with_node_axes(inputs, count) for count in range(3))
+    return Sources(nodes, by_node, {**common, **shared}, by_dyad)
 
 
 class _Plan(NamedTuple):

@@ -18,6 +18,7 @@ from lspm_jax.inference.start import as_floats
 from lspm_jax.inference.vi.moves.coordinates import free_slots
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.elbo import elbo, update
+from lspm_jax.model.inputs import with_node_axes
 from lspm_jax.model.layout import map_nodes
 from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import pad_rows
@@ -60,7 +61,7 @@ def place(
 ) -> Placement:
     """Maximise the ELBO in each new node's own parameters, from several starts."""
     net = posterior.evaluator.net
-    if any(values.ndim == 2 for values in posterior.evaluator.inputs.values()):
+    if with_node_axes(posterior.evaluator.inputs, 2):
         raise InputError("place cannot be combined with a covariate matrix or another n × n input.")
     options, absent = {"negative": model._negative} | options, options["absent"]
     has_table = nodes is not None and nodes is not False
@@ -161,9 +162,9 @@ def _data_for_one(
     attributes: dict[str, Any] = {k: [*x, given.get(k)] for k, x in net.attributes.items()}
     wider = replace(net, labels=[*net.labels, ties.labels[node]], attributes=attributes)
     inputs = dict(evaluator.inputs)
-    for name, values in inputs_of(wider, model).items():
-        if values.ndim == 1:  # centring moved with the new node; the fit's own centre stands
-            inputs[name] = values - values[0] + inputs[name][0]
+    for name, values in with_node_axes(inputs_of(wider, model), 1).items():
+        # Centring moved with the new node; the fit's own centre stands.
+        inputs[name] = values - values[:1] + inputs[name][:1]
     pairs: Any = DyadList(batches._replace(used=np.ones(ways, bool)))
     data = Data(
         real=np.ones(n + 1),

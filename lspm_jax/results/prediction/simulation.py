@@ -97,7 +97,7 @@ def simulate(
     coefficients, extra = dict(coefficients or {}), dict(extra or {})
     if coefficients.keys() - sites.keys() or (len(coefficients) < len(sites) and not from_prior):
         raise InputError("coefficients must give one value for each of the model's covariates.")
-    others = _other_values(evaluator, model, dict(extra), rng)
+    others = _other_values(evaluator, model, dict(extra), n_dims if from_prior else len(delta), rng)
     point |= {name: x for name, x in others.items() if name in extra or not from_prior}
     point |= {sites[name]: np.array(float(x)) for name, x in coefficients.items()}
     point |= {} if alpha is None else {"alpha": np.array(float(alpha))}
@@ -144,15 +144,15 @@ def _with_levels(empty: Network, levels: Any, model: Model) -> Network:
 
 
 def _other_values(
-    evaluator: Evaluator, model: Model, given: dict[str, Any], rng: np.random.Generator
+    evaluator: Evaluator, model: Model, given: dict[str, Any], p: int, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     n, values = evaluator.net.n_nodes, {}
     coefficients = [term.coefficient for term in model.covariate_terms]
     for _, slot in evaluator.layout:
         if not slot.is_table and slot.holds != "variance" and slot.unknown not in coefficients:
-            shape = (n,) * slot.per_node + np.shape(slot.start)
+            shape = slot.shape(n, p)
             drawn = slot.per_node and slot.holds == "mean"
-            value = given.pop(slot.unknown, rng.normal(size=shape) if drawn else slot.start)
+            value = given.pop(slot.unknown, rng.normal(size=shape) if drawn else slot.filled(n, p))
             try:
                 values[slot.unknown] = np.broadcast_to(np.asarray(value, float), shape)
             except (TypeError, ValueError):

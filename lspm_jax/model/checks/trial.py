@@ -8,10 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from lspm_jax.model import constants
+from lspm_jax.model.checks.direction import dims_to_try
 from lspm_jax.model.component import Component
 from lspm_jax.model.data import Data
 from lspm_jax.model.dyad import Ends
 from lspm_jax.model.families.base import Family
+from lspm_jax.model.inputs import values_of
 from lspm_jax.model.kernels.dyads import ListedDyads
 from lspm_jax.model.kernels.pair_sum import sources
 from lspm_jax.model.params import Params
@@ -37,7 +39,7 @@ def record_of(component: Component, net: Network, data: Data, shrinks: bool) -> 
 
 def _use_on_the_host(component: Component, net: Network) -> None:
     """A constant that goes into the data cannot be traced, or old data would pass for new."""
-    made = list(component.inputs(net).values())
+    made = list(map(values_of, component.inputs(net).values()))
     if isinstance(component, Family):
         made += [component.responses(net), component.log_base(net.weights)]
     for values in made:
@@ -46,8 +48,8 @@ def _use_on_the_host(component: Component, net: Network) -> None:
 
 @partial(jax.jit, static_argnums=2)  # for its cache of traces
 def _use(component: Component, data: Data, shrinks: bool) -> Any:
-    n, p = len(data.real), 2
-    extra = {name: jnp.ones(slot.filled(n, p).shape) for name, slot in data.layout}
+    n, p = len(data.real), dims_to_try(data.inputs)
+    extra = {name: jnp.ones(slot.shape(n, p)) for name, slot in data.layout}
     scalar, deltas = jnp.ones(()), jnp.ones(p * shrinks)
     params = Params(jnp.ones((n, p)), jnp.ones((n, p)), scalar, scalar, deltas, deltas, extra)
     results = [component.kl(params, data), component.update(params, data)]
@@ -60,7 +62,7 @@ def _use(component: Component, data: Data, shrinks: bool) -> Any:
         trace(substitute(component.sample_sites, substitute_fn=anything)).get_trace(data, p)
 
     found = sources(params, data.layout, data.inputs)
-    end = {name: x.T for name, x in {**found.nodes, **found.node_inputs}.items()}
+    end = {name: jnp.moveaxis(x, 0, -1) for name, x in {**found.nodes, **found.node_inputs}.items()}
     ends = Ends(end, end, found.common | {name: x[0] for name, x in found.matrices.items()})
     dyad, y = ListedDyads(ends, [component] if isinstance(component, Term) else []), jnp.ones(n)
     results.append(dyad.mean)

@@ -1,5 +1,6 @@
-"""Finding out what a component has not declared, by running its code at arbitrary values."""
+"""Finding out whether a component depends on direction, by running it at arbitrary values."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -7,18 +8,19 @@ import numpy as np
 
 from lspm_jax.model import constants
 from lspm_jax.model.component import Component
-from lspm_jax.model.dyad import Dyad, Ends, Values
+from lspm_jax.model.dyad import Dyad, Ends
 from lspm_jax.model.families.base import Family
+from lspm_jax.model.inputs import Inputs, fixed_dims, with_node_axes
 from lspm_jax.model.kernels.pair_sum import sources
 from lspm_jax.model.layout import Layout
 from lspm_jax.model.params import Params
 from lspm_jax.model.terms.base import Term
 
-_DYADS, _DIMS = 512, 2
+_DYADS = 512
 _ROUNDS = 8  # each has other values of what all dyads share, whose sign may switch a branch
 
 
-def asymmetry(component: Component, layout: Layout, inputs: Values) -> float:
+def asymmetry(component: Component, layout: Layout, inputs: Inputs) -> float:
     """The largest relative change in what it says of a dyad when source and target swap.
 
     It is NaN if the code gives no finite value to compare.
@@ -35,28 +37,31 @@ def asymmetry(component: Component, layout: Layout, inputs: Values) -> float:
     return float(np.max(gaps))
 
 
-def arbitrary_params(
-    layout: Layout, n_nodes: int, shrinks: bool, rng: np.random.Generator
-) -> Params:
+def dims_to_try(inputs: Inputs) -> int:
+    return max(fixed_dims(inputs).values(), default=2)
+
+
+def _arbitrary_params(layout: Layout, n: int, p: int, rng: np.random.Generator) -> Params:
     """Nothing is at its start, where a coefficient of 0 would hide what it multiplies."""
 
     def near(start: np.ndarray, positive: bool) -> np.ndarray:
         noise = rng.normal(size=start.shape) / 2
         return np.asarray((abs(start) + 0.01) * np.exp(noise) if positive else start + noise)
 
-    positions, one = np.zeros((n_nodes, _DIMS)), np.ones(())
+    positions, one = np.zeros((n, p)), np.ones(())
     return Params(
         z_mean=near(positions, False),
         z_var=near(positions + 0.05, True),
         alpha_mean=near(one, False),
         alpha_var=near(one / 20, True),
-        delta_shape=near(np.full(_DIMS * shrinks, 20.0), True),
-        delta_rate=near(np.full(_DIMS * shrinks, 10.0), True),
-        extra={k: near(x.filled(n_nodes, _DIMS), x.positive or x.analytic) for k, x in layout},
+        delta_shape=np.zeros(0),
+        delta_rate=np.zeros(0),
+        extra={k: near(x.filled(n, p), x.positive or x.analytic) for k, x in layout},
     )
 
 
-def on_dyads(component: Component, ends: Ends) -> list[Any]:
+@partial(jax.jit, static_argnums=0)
+def _on_dyads(component: Component, ends: Ends) -> list[Any]:
     """All that the ELBO asks of it about these dyads."""
     dyad = Dyad(ends, [])
     if isinstance(component, Term):
@@ -70,21 +75,18 @@ def on_dyads(component: Component, ends: Ends) -> list[Any]:
     return [component.expected_log_prob(y, dyad), *density]
 
 
-_on_dyads = jax.jit(on_dyads, static_argnums=0)
-
-
 def _dyads_both_ways(
-    layout: Layout, inputs: Values, rng: np.random.Generator
+    layout: Layout, inputs: Inputs, rng: np.random.Generator
 ) -> list[tuple[Ends, Ends]]:
     """An input's distinct values are equally likely, so that a rare one is not missed."""
-    given = sources(arbitrary_params(layout, 1, False, rng), layout, inputs)
-    distinct = {name: np.unique(x, axis=0) for name, x in given.node_inputs.items()}
-    cells = {name: _cells(x, rng) for name, x in given.matrices.items()}
-    entries = {name: x[cells[name]] for name, x in given.matrices.items()}
-    mirrored = {name: x.T[cells[name]] for name, x in given.matrices.items()}
+    matrices, p = with_node_axes(inputs, 2), dims_to_try(inputs)
+    distinct = {name: np.unique(x, axis=0) for name, x in with_node_axes(inputs, 1).items()}
+    cells = {name: _cells(x, rng) for name, x in matrices.items()}
+    entries = {name: x[cells[name]] for name, x in matrices.items()}
+    mirrored = {name: x.T[cells[name]] for name, x in matrices.items()}
     rounds = []
     for _ in range(_ROUNDS):
-        found = sources(arbitrary_params(layout, 2 * _DYADS, False, rng), layout, inputs)
+        found = sources(_arbitrary_params(layout, 2 * _DYADS, p, rng), layout, inputs)
         by_node = found.nodes | {k: rng.choice(x, 2 * _DYADS) for k, x in distinct.items()}
         first, second = (
             {name: np.moveaxis(x[end::2], 0, -1) for name, x in by_node.items()} for end in (0, 1)
