@@ -22,7 +22,7 @@ def scalars_of(net: Network, model: Model) -> Scalars:
     shared = {
         name: slot.unknown
         for name, slot in layout_of(net, model)
-        if not slot.per_node and not slot.is_table
+        if not slot.per_node and not slot.is_table and not slot.follows_map
     }
     owners = [
         (component, [shared[name] for name in component.parameters(net) if name in shared])

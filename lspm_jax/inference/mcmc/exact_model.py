@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import jax.numpy as jnp
-import numpy as np
 
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import log_likelihood_at
@@ -35,7 +34,7 @@ class ExactModel:
             sites: list[FlatSite] = [("z", (net.n_nodes, n_dims), False)] * (part is model.prior)
             for slot in (slots[name] for name in part.parameters(net)):
                 if slot.holds != "variance":
-                    shape = (net.n_nodes,) * slot.per_node + np.shape(slot.start)
+                    shape = slot.shape(net.n_nodes, n_dims)
                     sites.append((slot.unknown, shape, slot.positive and slot.holds == "value"))
             flat_sites.append(tuple(sites))
         return cls(n_dims, tuple(flat_sites))

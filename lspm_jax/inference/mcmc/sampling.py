@@ -24,7 +24,8 @@ from lspm_jax.inference.start import as_floats
 from lspm_jax.inference.vi import variational
 from lspm_jax.inference.vi.dimensions import with_more
 from lspm_jax.model.elbo import conform, elbo, jitted_update
-from lspm_jax.model.layout import centre_of, normals, of_positions
+from lspm_jax.model.inputs import fixed_dims
+from lspm_jax.model.layout import carried_along, centre_of, normals, of_positions, rotated
 from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.prepare import build_data
 from lspm_jax.model.stacking import paths
@@ -82,7 +83,7 @@ def _sample_from(start: Solution, problem: Problem, runtime: Runtime) -> Solutio
         count = count or _beats_no_positions(start, problem, runtime)
         effective = np.arange(n_dims) < count
     if not _anchored(qs[0], problem):
-        draws = geometry.aligned(draws)
+        draws = carried_along(geometry.aligned(draws), draws, problem.data.layout)
     summary = _summarise(draws, chains.draws, qs[0], problem)
     warnings = warnings_for(diagnostics)
     cramped = [f"All {n_dims} dimensions that were sampled are effective. Raise max_dim."]
@@ -155,11 +156,13 @@ def _scalar_draws(unknowns: Sites, scalars: Scalars) -> Sites:
 
 def _anchored(params: Params, problem: Problem) -> bool:
     """Whether a user's prior or term tells the map from its mirror image, which fixes it."""
+    if fixed_dims(problem.data.inputs):
+        return True
     parts = [x for x in problem.model.components_for(problem.data) if not x.turns_freely]
     if not parts:
         return False
     params, data, _ = conform(params, problem.data, problem.model)
-    mirrored = params._replace(z_mean=-params.z_mean)
+    mirrored = rotated(params, data.layout, -np.eye(params.z_mean.shape[1], dtype=np.float32))
     return any(not np.allclose(x.kl(params, data), x.kl(mirrored, data)) for x in parts)
 
 

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from lspm_jax.inference import tuning
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import conform
-from lspm_jax.model.layout import Layout, in_dimensions, of_positions
+from lspm_jax.model.inputs import fixed_dims
+from lspm_jax.model.layout import Layout, in_dimensions, may_centre, rotated
 from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import library_of
-from lspm_jax.model.params import Params, by_name, with_values
+from lspm_jax.model.params import Params
 from lspm_jax.model.stacking.paths import as_rows
 
 
@@ -36,6 +37,8 @@ def realigned(params: Params, data: Data, model: Model, *, turn: bool) -> Params
 
 def if_harmless(aligned: Params, params: Params, data: Data, model: Model) -> Params:
     """`aligned`, unless a component that may anchor the map prefers `params`."""
+    if fixed_dims(data.inputs):
+        return params
     xp = library_of(params.z_mean)
     others = [part for part in model.components_for(data) if not part.turns_freely]
     if not others:
@@ -51,7 +54,7 @@ def _principal_axes(params: Params, real: Any, layout: Layout, turn: bool) -> Pa
     xp = library_of(params.z_mean)
     real = real[: len(params.z_mean), None].astype(params.z_mean.dtype)
     centred = real * (params.z_mean - (real * params.z_mean).sum(0, keepdims=True) / real.sum())
-    params = params._replace(z_mean=centred)
+    params = params._replace(z_mean=centred) if may_centre(layout) else params
     rows = as_rows(params)
     real = xp.repeat(real, len(rows.z_mean) // len(real), axis=0)
     # With the variances in it, dead dimensions keep their places instead of mixing at random.
@@ -61,9 +64,5 @@ def _principal_axes(params: Params, real: Any, layout: Layout, turn: bool) -> Pa
         moment *= xp.outer(params.kept, params.kept)
     if not turn:
         return in_dimensions(params, layout, xp.argsort(-xp.diag(moment), stable=True))
-    axes, values = xp.linalg.eigh(moment)[1][:, ::-1], by_name(params)
-    axes = xp.where(xp.diag(axes)[None] < 0, -axes, axes)
-    slots = of_positions(params, layout).items()
-    return with_values(
-        params, {k: values[k] @ (axes if x.holds == "mean" else axes**2) for k, x in slots}
-    )
+    axes = xp.linalg.eigh(moment)[1][:, ::-1]
+    return rotated(params, layout, xp.where(xp.diag(axes)[None] < 0, -axes, axes))

@@ -9,7 +9,7 @@ from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi.runs import Run, Status, best_of, continued, standing
-from lspm_jax.model.layout import Layout, in_dimensions, of_positions
+from lspm_jax.model.layout import Layout, in_dimensions, in_the_map
 from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.stacking.paths import as_rows
 from lspm_jax.network import layers_of
@@ -47,7 +47,7 @@ def with_more(params: Params, n_dims: int, layout: Layout) -> Params:
     """With more dimensions, whose means are 0 and whose variances are those of the last."""
     p = params.z_mean.shape[1]
     wider = select(params, np.minimum(np.arange(n_dims), p - 1), layout)
-    means = [name for name, slot in of_positions(params, layout).items() if slot.holds == "mean"]
+    means = [name for name, slot in in_the_map(params, layout).items() if slot.holds != "variance"]
     return with_values(
         wider, {k: np.where(np.arange(n_dims) < p, by_name(wider)[k], 0) for k in means}
     )
@@ -89,7 +89,7 @@ def _widened(params: Params, n_dims: int, problem: Problem, rng: np.random.Gener
 def select(params: Params, dims: np.ndarray, layout: Layout) -> Params:
     """`params` in these dimensions. The next analytic update mends each q(δ)."""
     values = by_name(params)
-    deltas = [name for name, slot in layout if slot.analytic and "dimension" in slot.axes]
+    deltas = [k for k, x in layout if x.analytic and "dimension" in x.axes and not x.follows_map]
     resized = {
         name: values[name][np.minimum(np.arange(len(dims)), len(values[name]) - 1)]
         for name in ("delta_shape", "delta_rate", *deltas)

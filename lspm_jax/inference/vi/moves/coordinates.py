@@ -128,7 +128,7 @@ def posterior_units(params: Params, data: Data) -> Free:
     n, total = real.sum(), 1 + degree.sum() / 2
     units = {}
     for name, kind in free_slots(params, data.layout).items():
-        pooled = shared and "dimension" in kind.axes
+        pooled = shared and kind.is_position
         if kind.holds == "variance":
             unit = xp.sqrt(2 / n) if pooled else 2**0.5
         elif pooled:
