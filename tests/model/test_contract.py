@@ -1,5 +1,7 @@
 """What every family, prior and term must do, built in or not."""
 
+import importlib
+import pkgutil
 import re
 from dataclasses import dataclass, field, replace
 
@@ -8,10 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import expit
 
 import lspm_jax as lspm
 from benchmarks.common import adjusted_rand
+from lspm_jax.model.checks.direction import asymmetry
 from lspm_jax.model.elbo import conform, total_kl
+from lspm_jax.model.layout import map_nodes
+from lspm_jax.model.prepare import build_data, inputs_of
 from tests import oracles
 
 N = 150
@@ -21,7 +27,7 @@ MATRIX, OFFICE, AGE = RNG.normal(size=(N, N)), RNG.integers(3, size=N), RNG.norm
 
 @dataclass(frozen=True)
 class Lapsing(lspm.Family):
-    """Known by its log density alone: a share of true edges, to be learned, goes unrecorded."""
+    """Known by its log density alone: a fraction of true edges, to be learned, goes unrecorded."""
 
     binary = True
 
@@ -55,6 +61,33 @@ def lapsing(y, eta, extra):
     return stats.bernoulli.logpmf(y, chance)
 
 
+def negative_binomial(y, eta, extra):
+    size = 1 / float(extra["dispersion"])
+    return stats.nbinom.logpmf(y, size, size / (size + np.exp(eta)))
+
+
+def normal(y, eta, extra):
+    noise = float(extra["noise"])
+    return stats.norm.logpdf(y, y.mean() + np.sqrt(y.var() - noise**2) * eta, noise)
+
+
+def hurdle(y, eta, extra):
+    weight = stats.lognorm(extra["noise"], scale=np.exp(extra["intercept"] + extra["slope"] * eta))
+    return bernoulli(y > 0, eta, extra) + np.where(y > 0, weight.logpdf(y), 0)
+
+
+def ordinal(y, eta, extra):
+    """For the levels 0 to 3."""
+    cuts, level = np.r_[-np.inf, 0, np.cumsum(extra["cut_gaps"]), np.inf], y.astype(int)
+    return np.log(expit(eta - cuts[level]) - expit(eta - cuts[level + 1]))
+
+
+def alpha_of_normal(fit):
+    """The fit standardises η. The simulation had a scale of 0.6 and no centre."""
+    centre = fit.network.weights.sum() / fit.network.n_dyads
+    return (centre + fit.parameters["scale"] * fit.alpha) / 0.6
+
+
 def covariate_shift(value):
     age = AGE - AGE.mean()
     x = {
@@ -73,7 +106,9 @@ class Variant:
     log_prob: object = bernoulli
     shift: object = lambda value: 0
     exact: bool = False  # the expectation is exact or by quadrature, not a bound
+    approximate: bool = False  # its closed form is no bound, and may err on either side
     custom: bool = False
+    alpha: object = lambda fit: fit.alpha  # on the simulation's scale
 
 
 COVARIATES = {
@@ -105,6 +140,28 @@ VARIANTS = {
     "clusters": Variant(
         lspm.Model(prior=lspm.ClusterPrior()), {"shrinkage": (3, 1.1), "centres": CORNERS}
     ),
+    "overdispersed counts": Variant(
+        lspm.Model("negative_binomial"),
+        {"extra": {"dispersion": 0.5}},
+        negative_binomial,
+        approximate=True,
+    ),
+    "real values": Variant(
+        lspm.Model("normal"),
+        {"extra": {"noise": 0.8}, "directed": False},
+        normal,
+        exact=True,
+        alpha=alpha_of_normal,
+    ),
+    "amounts": Variant(
+        lspm.Model("hurdle"),
+        {"extra": {"intercept": 2.0, "slope": 0.5, "noise": 0.7}},
+        hurdle,
+        approximate=True,
+    ),
+    "levels": Variant(
+        lspm.Model("ordinal"), {"extra": {"cut_gaps": (1.0, 1.5)}}, ordinal, approximate=True
+    ),
     "the user's own": Variant(
         lspm.Model(Lapsing(), prior=Laplace()),
         {"extra": {"logit_recorded": 1.0}},
@@ -114,6 +171,56 @@ VARIANTS = {
     ),
 }
 QUICK = ("plain", "the user's own")
+BASES = {"Family", "BuiltIn", "Prior", "Term", "Covariate", "NodeCovariate"}
+
+
+def is_directed(variant):
+    return variant.simulation.get("directed", "n_rows" not in variant.simulation)
+
+
+def test_every_built_in_component_is_in_a_variant():
+    found = pkgutil.walk_packages(
+        importlib.import_module("lspm_jax.model").__path__, "lspm_jax.model."
+    )
+    built_in = {
+        kind
+        for module in found
+        for kind in vars(importlib.import_module(module.name)).values()
+        if isinstance(kind, type) and issubclass(kind, lspm.Family | lspm.Prior | lspm.Term)
+    }
+    covered = {type(part) for x in VARIANTS.values() for part in x.model.components(is_directed(x))}
+    assert {kind.__name__ for kind in built_in - covered} == BASES
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_what_it_says_of_itself_is_true(name):
+    """`symmetric`, `masks_padding` and `turns_freely`, which the engine takes on trust."""
+    model, rng = VARIANTS[name].model, np.random.default_rng(0)
+    y = oracles.random_matrix(N, directed=is_directed(VARIANTS[name]), missing=0)
+    net = lspm.as_network(y * (1 + np.add.outer(*[np.arange(N)] * 2) % 3))
+    net = replace(net, attributes={"office": OFFICE, "age": AGE})
+    data, parts = build_data(net, model, pad=False), model.components(net.directed)
+    for part in parts:
+        if part.symmetric and not isinstance(part, lspm.Prior):
+            assert asymmetry(part, data.layout, inputs_of(net, model)) < 1e-10, part
+
+    extra = {k: rng.uniform(0.2, 0.4, x.shape(N, 2)) for k, x in data.layout}
+    params = oracles.random_params(N, 2)._replace(extra=extra)
+    params = params._replace(z_mean=params.z_mean - params.z_mean.mean(axis=0))
+    padded = lspm.prepare(net, model)
+    spare = len(padded.real) - N
+    assert bool(spare) == all(part.masks_padding for part in parts)
+    junk = map_nodes(lambda x: np.concatenate([x, 2 * x[:spare]]), params, data.layout)
+
+    @jax.jit
+    def kls(params, junk):
+        mirrored = params._replace(z_mean=-params.z_mean)
+        each = [(params, data), (junk, padded), (mirrored, data)]
+        return [[jnp.sum(part.kl(*both)) for both in each] for part in parts]
+
+    for part, (plain, with_junk, mirrored) in zip(parts, kls(params, junk), strict=True):
+        assert with_junk == pytest.approx(float(plain), rel=1e-4), part
+        assert not part.turns_freely or mirrored == pytest.approx(float(plain), rel=1e-4), part
 
 
 @pytest.fixture(
@@ -133,12 +240,14 @@ def test_it_recovers_what_was_simulated(case):
     variant, truth, fit = case
     assert fit.converged and fit.n_dims == 2
     assert lspm.procrustes_correlation(fit.positions, truth.positions) > 0.97
-    assert abs(fit.alpha - truth.alpha) < 0.15 + 2 * fit.alpha_sd
+    assert abs(variant.alpha(fit) - truth.alpha) < 0.15 + 2 * fit.alpha_sd
     for name, true in truth.coefficients.items():
         assert abs(fit.coefficients[name] - true) < min(0.2, 4 * fit.coefficient_sd[name])
     for name, true in truth.extra.items():
-        if true.ndim:
+        if true.shape == (N,):
             assert np.corrcoef(fit.params.extra[f"{name}_mean"], true)[0, 1] > 0.85
+        elif true.ndim:
+            assert abs(fit.params.extra[name] - true).max() < 0.25
         else:
             assert abs(fit.params.extra[name] - true) < 0.25
             assert abs(fit.parameters[name] - true) < 4 * fit.parameter_sd[name] < 0.5
@@ -178,7 +287,7 @@ def test_tiles_equal_dense_and_stay_below_monte_carlo(case):
         return variant.log_prob(y[counted], eta[counted], params.extra).sum()
 
     draws = [one_draw() for _ in range(400)]
-    assert found < np.mean(draws) + 4 * stats.sem(draws)
+    assert found < np.mean(draws) + 4 * stats.sem(draws) + (10 if variant.approximate else 0)
     assert found > np.mean(draws) - 4 * stats.sem(draws) - (0 if variant.exact else 10)
     assert abs(drawn - np.mean(draws)) < 4 * np.hypot(stats.sem(draws), fit.elbo_se)
 
