@@ -57,7 +57,7 @@ class Component:
 
     turns_freely: ClassVar[bool] = True
     """Whether `kl` ties no node to a place or a direction, so that the map may be centred and
-    turned to its principal axes. Otherwise that is done only where it does not raise `kl`."""
+    rotated to its principal axes. Otherwise that is done only where it does not raise `kl`."""
 
     has_sites: ClassVar[bool] = False
     """Whether `sample_sites` gives its prior for MCMC."""
@@ -83,7 +83,7 @@ class Component:
             setattr(cls, name, implied[name])
 
     def __new__(cls, *_: Any, **__: Any) -> Self:
-        constants.register(cls)  # only now have the class's decorators had their turn
+        constants.register(cls)  # in `__init_subclass__`, `@dataclass` has not yet run
         return super().__new__(cls)
 
     def parameters(self, net: Network) -> dict[str, Parameter]:

@@ -45,7 +45,7 @@ class Data:
         structure, prior: the families and terms, and the prior, that these arrays were made for.
             Their constants are blanked, unless their code needs the numbers themselves.
         stacking: how the layers share the parameters.
-        axis: the name of the device axis that shares the sums, inside `shard_map`.
+        axis: the name of the device axis over which the sums are sharded, inside `shard_map`.
         noise: the draws of an ELBO whose bound is "draws". None is one fixed sample.
     """
 

@@ -62,7 +62,7 @@ def with_values(params: Params, values: dict[str, Any]) -> Params:
     return params._replace(**core, extra={**params.extra, **extra})
 
 
-def signal_share(params: Params, linked: np.ndarray) -> Float[np.ndarray, " p"]:
+def signal_fraction(params: Params, linked: np.ndarray) -> Float[np.ndarray, " p"]:
     """var(m) / (var(m) + mean s) by dimension, over the nodes whose indices are in `linked`.
 
     Those are the nodes that have an edge. An isolate could be anywhere far away, and the huge
@@ -78,7 +78,7 @@ def is_effective(params: Params, linked: np.ndarray) -> np.ndarray:
     The prior lets δ rise only so far. Where weights say much, the dimension after the last true
     one is therefore kept alive, and noise fills it to about half.
     """
-    signal = signal_share(params, linked)
+    signal = signal_fraction(params, linked)
     variance, clear = np.var(params.z_mean[linked], axis=0), signal > _CLEAR_SIGNAL
     least = _SLIVER * variance[clear].min() if clear.any() else 0.0
     return (signal > 0.5) & (variance >= least)

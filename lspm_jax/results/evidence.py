@@ -6,7 +6,7 @@ import numpy as np
 
 from lspm_jax.inference.solution import Attempt, Solution
 from lspm_jax.model.model import Model
-from lspm_jax.model.params import Params, signal_share
+from lspm_jax.model.params import Params, signal_fraction
 from lspm_jax.model.stacking.paths import as_rows
 
 
@@ -60,7 +60,7 @@ def _table(params: Params, model: Model, linked: np.ndarray) -> np.ndarray:
     rows = as_rows(params)
     variance = rows.z_mean.var(axis=0, dtype=float)
     shrinkage = model.prior.shrinkage(params) if model.prior.shrinks else variance * np.nan
-    return np.array([np.asarray(shrinkage), variance, signal_share(rows, linked)])
+    return np.array([np.asarray(shrinkage), variance, signal_fraction(rows, linked)])
 
 
 def _traces(attempts: list[Attempt]) -> np.ndarray:

@@ -80,7 +80,7 @@ def pair_sum(
     bound: Bound,
     axis: str | None,
 ) -> Array:
-    """Σ term over `pairs`. Inside `shard_map`, the devices along `axis` each take a share."""
+    """Σ term over `pairs`. Inside `shard_map`, the devices along `axis` each take a shard."""
 
     def table(by_node: Values) -> Array:
         return pairs.table(jnp.concatenate([x.reshape(len(x), -1) for x in by_node.values()], 1))

@@ -71,8 +71,10 @@ class SampledTiles(Tiles):
         columns = Batch(nowhere, nowhere, np.full(listed, shape.weight * turns))
         batches = stack_batches(columns, group, -(-listed // group))
         shape = shape._replace(tile=_TILE, group=group)
-        share = filled / copies[blocks]
-        return cls(blocks, share, batches, shape, home=home % period, period=period, turns=turns)
+        fractions = filled / copies[blocks]
+        return cls(
+            blocks, fractions, batches, shape, home=home % period, period=period, turns=turns
+        )
 
     def redraw(self, turn: Any) -> Self:
         turn, turns, batches = jnp.asarray(turn % self.turns, jnp.int32), self.turns, self.batches
@@ -117,7 +119,7 @@ def _seats(nodes: np.ndarray, demand: np.ndarray, turns: int) -> tuple[np.ndarra
     """`turns` blocks, and which of their slots are filled.
 
     The same slot of all blocks goes to one group of nodes, over and over. The groups come in order
-    of `demand`, and their size halves while the spare slots, shared out by demand, allow it.
+    of `demand`, and their size halves while the spare slots, divided by demand, allow it.
     """
     nodes = np.random.default_rng(0).permutation(nodes)
     nodes = nodes[np.argsort(-demand[nodes], kind="stable")]

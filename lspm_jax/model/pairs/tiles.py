@@ -36,7 +36,7 @@ class Tiles:
     """
 
     blocks: Any  # (blocks, tile) node indices; a short block repeats its last node
-    filled: Any  # (blocks, tile) what a slot counts for: nothing where it does
+    filled: Any  # (blocks, tile) each slot's weight: 1 for a node, and 0 for such a repeat
     batches: Batch
     shape: Shape = field(metadata={"static": True})
 
@@ -75,7 +75,10 @@ class Tiles:
         return ""
 
     def redraw(self, turn: Any) -> Self:
-        """The tiles for this turn of a stochastic sum, which each step moves on. Pure JAX."""
+        """The sample of tiles with this number, if the sum is stochastic. Pure JAX.
+
+        Each step of a fit takes the next turn, and the samples repeat after `cycle` of them.
+        """
         return self
 
     @property
@@ -90,7 +93,11 @@ class Tiles:
 
     @property
     def spacing(self) -> int:
-        """Between the turns of a reported ELBO. They span the cycle: a fit suits its last few."""
+        """The stride between the `ELBO_SAMPLES` turns over which a reported ELBO is averaged.
+
+        They are spread over the whole cycle. Consecutive turns might be those that the fit stepped
+        on last, which it has overfitted. It is odd, so that they take different parts of the edges.
+        """
         return self.cycle // ELBO_SAMPLES | 1
 
     def make_list(self, dyads: np.ndarray, y: Any, room: int, weight: Any = 1.0) -> DyadList:

@@ -83,8 +83,8 @@ class ClusterPrior(ShrinkagePrior):
         each, whole = self.concentration, self.concentration * self.max_clusters
         labels = gammaln(whole + sizes.sum()) - gammaln(whole)
         labels -= (gammaln(each + sizes) - gammaln(each)).sum()
-        shares = jnp.maximum(params.extra["memberships"], 1e-30)
-        labels += xlogy(data.real[:, None] * shares, shares).sum()
+        chances = jnp.maximum(params.extra["memberships"], 1e-30)
+        labels += xlogy(data.real[:, None] * chances, chances).sum()
         of_map = shrinkage_kl(self, params, self._scatter(params, data))
         return of_map + (tightness + centres).sum() + labels
 
@@ -101,10 +101,10 @@ class ClusterPrior(ShrinkagePrior):
         by_cluster = digamma(self.concentration + clusters.sizes)
         by_cluster += kept.sum() * (digamma(shape) - jnp.log(rate) - centre_variance) / 2
         distances = (precision[None] * squares).sum(axis=2) * (shape / rate)[None]
-        shares = jax.nn.softmax(by_cluster[None] - distances / 2, axis=1)
+        chances = jax.nn.softmax(by_cluster[None] - distances / 2, axis=1)
         if self.n_clusters is not None:  # left to the ELBO, some would merge
-            shares = jnp.where(data.degree[:, None] > 0, params.extra["memberships"], shares)
-        updated = {"memberships": shares, "tightness_shape": shape, "tightness_rate": rate}
+            chances = jnp.where(data.degree[:, None] > 0, params.extra["memberships"], chances)
+        updated = {"memberships": chances, "tightness_shape": shape, "tightness_rate": rate}
         return params._replace(extra=params.extra | updated)
 
     def memberships(self, params: Params) -> np.ndarray:
@@ -169,16 +169,16 @@ class ClusterPrior(ShrinkagePrior):
         return {"z": numpyro.sample("z", mixture.expand(data.real.shape).to_event(1))}
 
     def start_sites(self, params: Params) -> dict[str, Any]:
-        shares = np.asarray(params.extra["memberships"])
-        largest = np.argsort(-shares.sum(axis=0), kind="stable")[: self.n_clusters]
-        shares, sizes = shares[:, largest], shares[:, largest].sum(axis=0)
+        chances = np.asarray(params.extra["memberships"])
+        largest = np.argsort(-chances.sum(axis=0), kind="stable")[: self.n_clusters]
+        chances, sizes = chances[:, largest], chances[:, largest].sum(axis=0)
         return {
             **super().start_sites(params),
             "log_weights": np.log(sizes / sizes.mean() + 1e-6),
             "tightness": (params.extra["tightness_shape"] / params.extra["tightness_rate"])[
                 largest
             ],
-            "centres": shares.T @ params.z_mean / (sizes + 1 / self.separation)[:, None],
+            "centres": chances.T @ params.z_mean / (sizes + 1 / self.separation)[:, None],
         }
 
     def _scatter(self, params: Params, data: Data) -> Scatter:

@@ -18,19 +18,19 @@ def from_q(params: Params, omega: np.ndarray, separation: float) -> Float[np.nda
     """
     from scipy.special import gammaln, softmax
 
-    shares = np.asarray(params.extra["memberships"], float)
+    chances = np.asarray(params.extra["memberships"], float)
     mean, variance = params.z_mean.astype(float), params.node_variances.astype(float)
     shape, rate = params.extra["tightness_shape"], params.extra["tightness_rate"]
-    pull, sizes, sums = shares * shape / rate, shares.sum(axis=0), shares.T @ mean
+    pull, sizes, sums = chances * shape / rate, chances.sum(axis=0), chances.T @ mean
     pulled_to = pull @ (sums / (sizes + 1 / separation)[:, None])
     # What is left of a precision that the prior alone has set is noise, and may be negative.
     precision = np.maximum(1 / variance - pull.sum(axis=1)[:, None] * omega, 1e-3 / variance)
     own = (mean / variance - pulled_to * omega) / precision
-    scores = np.full(shares.shape, -np.inf)
-    for k in np.unique(shares.argmax(axis=1)):
-        others = np.maximum(sizes[k] - shares[:, k], 0)
+    scores = np.full(chances.shape, -np.inf)
+    for k in np.unique(chances.argmax(axis=1)):
+        others = np.maximum(sizes[k] - chances[:, k], 0)
         weight = (others + 1 / separation)[:, None]
-        centre = (sums[k] - shares[:, k, None] * mean) / weight
+        centre = (sums[k] - chances[:, k, None] * mean) / weight
         spread = 1 / precision + (1 + 1 / weight) * rate[k] / shape[k] / omega
         squares, half = ((own - centre) ** 2 / spread).sum(axis=1), len(omega) / 2
         student = gammaln(shape[k] + half) - gammaln(shape[k]) - half * np.log(shape[k])
