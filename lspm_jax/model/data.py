@@ -44,6 +44,7 @@ class Data:
         layout: the parameters that the model declares.
         structure, prior: the families and terms, and the prior, that these arrays were made for.
             Their constants are blanked, unless their code needs the numbers themselves.
+        prior_reads: the attributes of that prior that its inputs were made from.
         stacking: how the layers share the parameters.
         axis: the name of the device axis over which the sums are sharded, inside `shard_map`.
         noise: the draws of an ELBO whose bound is "draws". None is one fixed sample.
@@ -59,6 +60,7 @@ class Data:
     axis: str | None = field(default=None, metadata={"static": True})
     noise: Noise | None = None
     prior: Any = field(default=None, metadata={"static": True})
+    prior_reads: tuple[str, ...] = field(default=(), metadata={"static": True})
 
     @property
     def pairs(self) -> Tiles:

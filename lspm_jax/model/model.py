@@ -179,7 +179,7 @@ class Model:
         """
         pairs = zip(self._recorded_parts(data), data.structure, strict=True)
         found = {id(part): agreement.as_recorded(part, recorded) for part, recorded in pairs}
-        found[id(self.prior)] = agreement.prior_for(self.prior, data.prior)
+        found[id(self.prior)] = agreement.prior_for(self.prior, data)
         if all(id(part) == key for key, (part, _) in found.items()):
             return self
         model = copy.copy(self)

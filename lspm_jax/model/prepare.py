@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from lspm_jax.model.checks.direction import asymmetry
-from lspm_jax.model.checks.trial import record_of
+from lspm_jax.model.checks.trial import read_by_inputs, record_of
 from lspm_jax.model.component import Component
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.families.base import Family
@@ -90,7 +90,8 @@ def with_structure(data: Data, model: Model, net: Network) -> Data:
     bases = enumerate(zip(data.stacking.families(model), data.stacking.bases(net), strict=True))
     families = [record(family, basis, data.of_layer(k)) for k, (family, basis) in bases]
     terms = [record(term, net, data) for term in model.all_terms(net.directed)]
-    return replace(data, structure=(*families, *terms), prior=record(model.prior, net, data))
+    prior, reads = record(model.prior, net, data), read_by_inputs(model.prior, net)
+    return replace(data, structure=(*families, *terms), prior=prior, prior_reads=reads)
 
 
 def responses_of(net: Network, model: Model) -> list[np.ndarray]:

@@ -38,7 +38,10 @@ class ByClub(lspm.Prior):
     masks_padding = True
 
     def inputs(self, net):
-        return {"then": net.node_data["club"] == self.club}
+        return {"then": self.members(net)}
+
+    def members(self, net):
+        return net.node_data["club"] == self.club
 
     def kl(self, params, data):
         then = data.inputs["then"][:, None]
@@ -61,6 +64,18 @@ class FarByClub(ByClub):
 
 
 @dataclass(frozen=True)
+class ClippedByClub(ByClub):
+    def kl(self, params, data):
+        return ByClub(self.club, max(self.sd, 1.0)).kl(params, data)
+
+
+@dataclass(frozen=True)
+class ByTheOtherClub(ByClub):
+    def members(self, net):
+        return ~super().members(net)
+
+
+@dataclass(frozen=True)
 class Learned(Wide):
     def parameters(self, net):
         return {"sd": lspm.Parameter(1.0, positive=True)}
@@ -74,6 +89,7 @@ class Learned(Wide):
         (Clipped(2.0), Clipped(3.0)),
         (ByClub(), ByClub(sd=2.0)),
         (ByClub(), TwiceByClub(sd=2.0)),
+        (ClippedByClub(sd=2.0), ClippedByClub(sd=3.0)),
         (ByClub(), lspm.NormalPrior()),
     ],
     ids=str,
@@ -104,6 +120,7 @@ def test_padding_misleads_neither_a_step_nor_the_check_of_size():
         (ByClub("Officer"), ByClub("Mr. Hi"), "inputs"),
         (ByClub(), FarByClub(far=2.0), "inputs"),
         (FarByClub(far=1.0), FarByClub(far=2.0), "inputs"),
+        (ByClub(), ByTheOtherClub(), "inputs"),
         (Wide(), Learned(), "parameters"),
     ],
     ids=str,

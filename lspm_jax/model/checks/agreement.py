@@ -6,6 +6,8 @@ whose code needs the numbers themselves is recorded with them: see `trial.py`.
 
 from collections.abc import Callable
 from functools import update_wrapper
+from inspect import getattr_static
+from types import MemberDescriptorType
 from typing import Any, TypeVar, cast
 
 import jax
@@ -44,14 +46,13 @@ def as_recorded(part: Part, recorded: Any) -> tuple[Part, list[Any]]:
     return constants.fixed(part, at=recorded), pending
 
 
-def prior_for(prior: Part, recorded: Any) -> tuple[Part, list[Any]]:
+def prior_for(prior: Part, data: Data) -> tuple[Part, list[Any]]:
     """As `as_recorded`. Any prior will do that needs nothing of the data that it lacks."""
-    if fits(prior, recorded):
-        return as_recorded(prior, recorded)
-    for method in ("parameters", "inputs"):
-        own, theirs = (getattr(type(x), method, None) for x in (prior, recorded))
-        alike = own is theirs and (method == "parameters" or _has_settings_of(recorded, prior))
-        if own is not getattr(Component, method) and not alike:
+    if fits(prior, data.prior):
+        return as_recorded(prior, data.prior)
+    for method, sources in (("parameters", ()), ("inputs", data.prior_reads)):
+        needed = getattr(type(prior), method) is not getattr(Component, method)
+        if needed and not all(_agree_in(x, prior, data.prior) for x in (method, *sources)):
             raise InputError(
                 f"data was prepared for another prior, and lacks the {method} of this"
                 f" {type(prior).__name__}. Call prepare again, with the model."
@@ -93,10 +94,11 @@ def _comparisons(part: Component, recorded: Component) -> list[Any]:
     return [same(x, getattr(recorded, name)) for name, x in constants.by_name(part).items()]
 
 
-def _has_settings_of(recorded: Component, prior: Component) -> bool:
-    """Whether `prior` agrees in all that the inputs of `recorded` may have been made from."""
-    settings, blanked = constants.settings_of(recorded), constants.by_name(recorded)
-    pairs = (
-        (getattr(prior, name, np.nan), x) for name, x in settings.items() if name not in blanked
-    )
-    return all(own is theirs or np.array_equal(own, theirs) for own, theirs in pairs)
+def _agree_in(name: str, prior: Component, recorded: Component) -> bool:
+    """In this attribute or method. A constant that is blanked was found to reach no input."""
+    own: Any
+    theirs: Any
+    own, theirs = (getattr_static(x, name, None) for x in (prior, recorded))
+    if isinstance(theirs, MemberDescriptorType):  # a field of a dataclass with slots
+        own, theirs = (getattr(x, name, None) for x in (prior, recorded))
+    return own is theirs or name in constants.by_name(recorded) or np.array_equal(own, theirs)

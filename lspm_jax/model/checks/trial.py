@@ -1,5 +1,6 @@
-"""Finding out whether a component's code can take its constants as tracers."""
+"""Finding out what a component's code needs of its own fields."""
 
+import copy
 from functools import partial
 from typing import Any
 
@@ -35,6 +36,23 @@ def record_of(component: Component, net: Network, data: Data, shrinks: bool) -> 
         except Exception:  # any other fault will show again when it runs with plain numbers
             return constants.fixed(component)
     return constants.blank(component)
+
+
+def read_by_inputs(component: Component, net: Network) -> tuple[str, ...]:
+    """The attributes and methods that its inputs are made from."""
+    kind, read = type(component), set[str]()
+    if kind.inputs is Component.inputs:
+        return ()
+
+    def watch(self: Component, name: str) -> Any:
+        read.update(constants.settings_of(component) if name == "__dict__" else [name])
+        return kind.__getattribute__(self, name)
+
+    watched = copy.copy(component)
+    subclass = type(kind.__name__, (kind,), {"__getattribute__": watch})
+    object.__setattr__(watched, "__class__", subclass)
+    watched.inputs(net)
+    return tuple(sorted(name for name in read if not name.startswith("__")))
 
 
 def _use_on_the_host(component: Component, net: Network) -> None:
