@@ -1,11 +1,12 @@
 from .api.comparison import compare as compare
 from .api.fitting import FitInterrupted as FitInterrupted
-from .api.fitting import FitWarning as FitWarning
 from .api.fitting import fit as fit
+from .api.fitting import fit_many as fit_many
 from .api.fitting import numpyro_model as numpyro_model
 from .api.fitting import prepare as prepare
 from .api.fitting import reference_elbo as reference_elbo
 from .api.fitting import start as start
+from .api.hosts import join_hosts as join_hosts
 from .api.validation import CrossValidation as CrossValidation
 from .api.validation import cross_validate as cross_validate
 from .display import plot_adjacency as plot_adjacency
@@ -21,11 +22,9 @@ from .display import plot_shrinkage as plot_shrinkage
 from .display import plot_traces as plot_traces
 from .display import write_report as write_report
 from .inference.options import Sampling as Sampling
-from .inference.procrustes import procrustes_align as procrustes_align
-from .inference.procrustes import procrustes_correlation as procrustes_correlation
-from .inference.runtime.hosts import join_hosts as join_hosts
 from .inference.runtime.progress import Progress as Progress
 from .inference.vi.axes import align as align
+from .inference.vi.implicit import solve as solve
 from .inference.vi.step import State as State
 from .inference.vi.step import StepInfo as StepInfo
 from .inference.vi.step import init as init
@@ -49,6 +48,8 @@ from .model.priors.base import Prior as Prior
 from .model.priors.clusters import ClusterPrior as ClusterPrior
 from .model.priors.normal import NormalPrior as NormalPrior
 from .model.priors.shrinkage import ShrinkagePrior as ShrinkagePrior
+from .model.procrustes import procrustes_align as procrustes_align
+from .model.procrustes import procrustes_correlation as procrustes_correlation
 from .model.terms.base import Term as Term
 from .model.terms.covariates import Difference as Difference
 from .model.terms.covariates import Same as Same
@@ -63,7 +64,8 @@ from .network import stack as stack
 from .results.checks.check import Check as Check
 from .results.checks.metrics import aupr as aupr
 from .results.checks.metrics import auroc as auroc
-from .results.fit import Fit as Fit
+from .results.fields import FitWarning as FitWarning
+from .results.making import Fit as Fit
 from .results.making import load as load
 from .results.prediction.placement import Placement as Placement
 from .results.prediction.simulation import Truth as Truth

@@ -90,23 +90,32 @@ def test_only_converters_and_the_factory_ask_whether_they_hold_a_stack():
         nodes = ((name, x) for name, tree in TREES.items() for x in ast.walk(tree))
         asks = ((name, x) for name, x in nodes if isinstance(x, ast.Call | ast.Compare))
         found = {name for name, x in asks if re.match(pattern, ast.unparse(x))}
-        found = {name.removeprefix("lspm_jax.") for name in found}
-        return {x for x in found if not x.startswith(("inference", "model.stacking"))}
+        return {name.removeprefix("lspm_jax.") for name in found}
 
     assert asking(r"(isinstance|issubclass|type)\(.*\bStack") == {
+        "model.stacking.choice",
         "network.loading.convert",
         "network.loading.stacking",
         "results.files.storage",
-        "results.making",
     }
     by_kind = asking(r"[\w.]+\.(times is |_kind (==|!=|in) )")
     assert {x for x in by_kind if not x.startswith("network.")} == {
         "display.plots.stack_check",  # whether there are times to space its axis by
+        "model.stacking.choice",  # which stacking to make
         "results.stacks.estimates",  # whether there are times for a step variance
     }
     assert not re.search(
         r"kind (==|!=) ", (ROOT / "display/report/page/report.html").read_text("utf-8")
     )
+
+
+def test_the_engine_knows_no_stacking_and_no_pair_sum_by_name():
+    for module in (x for x in TREES if x.startswith("lspm_jax.inference")):
+        concrete = r"lspm_jax\.model\.(stacking\.(layers|times|paths)|pairs\.(near|sampled))"
+        assert not any(re.match(concrete, x) for x in modules_used(module)), module
+        asked = {x.attr for x in ast.walk(TREES[module]) if isinstance(x, ast.Attribute)}
+        # The compiler's options suit the length of a sum. They do not change what a fit does.
+        assert module.endswith("programs") or not asked & {"local", "stochastic", "complete"}
 
 
 def test_a_folders_listing_is_short_enough_to_be_its_table_of_contents():

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lspm_jax.api.fitting import resolve
 from lspm_jax.api.validation import CrossValidation, HeldOut, held_out
 from lspm_jax.model.model import Model
-from lspm_jax.model.prepare import layout_of
+from lspm_jax.model.prepare import layout_of, resolve
 from lspm_jax.model.stacking.choice import layer_models
 from lspm_jax.network import InputError, Network, layers_of
 from lspm_jax.results.wording import aligned, joined

@@ -2,47 +2,50 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import jax
 import numpy as np
 import optax
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.mcmc.exact_model import require_sampleable
-from lspm_jax.inference.options import Options, Sampling, require_integer
-from lspm_jax.inference.problem import Problem, set_up
+from lspm_jax.api.progress import reporter
+from lspm_jax.inference import restarts as starting
+from lspm_jax.inference.options import Options, Sampling
+from lspm_jax.inference.problem import FIRST_DIMS, Problem, set_up
 from lspm_jax.inference.runtime.checkpoint import Checkpoint
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.fingerprint import fingerprints
-from lspm_jax.inference.runtime.progress import Reporter, reporter
+from lspm_jax.inference.runtime.progress import Reporter
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.solution import Solution
-from lspm_jax.inference.vi import search, variational
-from lspm_jax.model import constants
+from lspm_jax.inference.vi import variational
+from lspm_jax.inference.vi.recipes.exact import first_dims
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import jitted_update
+from lspm_jax.model.exact.program import require_sampleable
 from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params
-from lspm_jax.model.prepare import build_data
+from lspm_jax.model.prepare import build_data, resolve
 from lspm_jax.model.reference import dense_elbo
-from lspm_jax.network import InputError, Network, as_network, read_network
+from lspm_jax.network import InputError
+from lspm_jax.network.errors import require_integer
+from lspm_jax.results.fields import FitWarning
 from lspm_jax.results.fit import Fit
 from lspm_jax.results.making import fit_from
 from lspm_jax.results.prediction.generative import Program
 
 
-class FitWarning(UserWarning):
-    """A fit finished, but something about it needs attention. See also `Fit.warnings`."""
-
-
 class FitInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a fit. `fit` holds the work so far, marked as not converged."""
+    """Ctrl-C stopped a fit. `fit` holds the work so far, marked as not converged.
 
-    def __init__(self, fit: Fit) -> None:
+    After `fit_many`, `fits` holds that for every network.
+    """
+
+    def __init__(self, fit: Fit, *others: Fit) -> None:
         super().__init__("The fit was interrupted. This exception's .fit holds the work so far.")
-        self.fit = fit
+        self.fit, self.fits = fit, [fit, *others]
 
 
 def fit(
@@ -62,6 +65,8 @@ def fit(
     checkpoint: str | os.PathLike[str] | None = None,
     devices: Sequence[Any] | None = None,
     memory_gb: float = 2.0,
+    init: Any = None,
+    fixed: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Find where each node sits, how many dimensions that takes, and how sure we can be.
 
@@ -84,6 +89,9 @@ def fit(
         checkpoint: a file that keeps the work so far. The same call resumes from it.
         devices: the JAX devices to spread the work over. By default all, on every host.
         memory_gb: what the restarts may take at one time on a device.
+        init: where to start: an earlier `Fit`, `Params`, or positions by label. New nodes are
+            placed, missing ones are dropped, and the result is rotated to the map that was given.
+        fixed: values to hold still, by name: `{"positions": {"a": [0, 1]}, "alpha": 3.0}`.
 
     >>> import lspm_jax as lspm
     >>> net, truth = lspm.simulate(100, seed=1)
@@ -104,25 +112,65 @@ def fit(
         checkpoint=checkpoint,
         devices=devices,
         memory_gb=memory_gb,
+        init=init,
+        fixed=fixed,
     )
-    with reporter(progress) as report:
-        problem = problem_of(net, model, options)
-        keeper = None if checkpoint is None else Checkpoint(checkpoint, fingerprints(problem))
-        runtime = Runtime(Hardware(devices, memory_gb), report, keeper)
+    return _fitted(lambda: [problem_of(net, model, options)], options)[0]
+
+
+def fit_many(nets: Iterable[Any], model: Model | None = None, **options: Any) -> list[Fit]:
+    """Fit one model to each of several networks, whose sizes may differ, with `fit`'s options.
+
+    Each result is what `fit` would give, up to rounding. On an accelerator, networks that are
+    padded to the same size take their steps as one batch, and each stops by itself. `init` and
+    `fixed` may be lists with an entry for each network. A bad network is refused before any work.
+    """
+    is_matrix = len(getattr(nets, "shape", ())) == 2 or hasattr(nets, "nodes")
+    if is_matrix or isinstance(nets, str | Mapping) or not isinstance(nets, Iterable):
+        raise InputError("nets must be a list of networks. For a single one, use fit.")
+    nets = list(nets)
+    if unknown := options.keys() - Options.__dataclass_fields__.keys():
+        raise InputError(f"fit_many has no option {min(unknown)!r}.")
+    own = {k: options.pop(k) for k in ("init", "fixed") if isinstance(options.get(k), list)}
+    if any(len(each) != len(nets) for each in own.values()):
+        raise InputError(f"A list for init or fixed must have {len(nets)} entries, one for each.")
+    shared = Options(**options)
+
+    def problem(index: int) -> Problem:
         try:
-            solution = solve(problem, runtime)
+            settings = replace(shared, **{name: each[index] for name, each in own.items()})
+            return replace(problem_of(nets[index], model, settings), index=index)
+        except InputError as error:
+            raise InputError(f"nets[{index}]: {error}") from error
+
+    return (
+        _fitted(lambda: list(map(problem, range(len(nets)))), shared, "nets[{}]: ") if nets else []
+    )
+
+
+def _fitted(make: Callable[[], list[Problem]], options: Options, prefix: str = "") -> list[Fit]:
+    hardware, path = Hardware(options.devices, options.memory_gb), options.checkpoint
+    with hardware.as_default(), reporter(options.progress) as report:
+        problems = make()
+        keeper = None if path is None else Checkpoint(path, fingerprints(problems))
+        runtime = Runtime(hardware, report, keeper)
+        try:
+            solutions = solve(problems, runtime)
         finally:
             if keeper is not None:
                 keeper.write()
-    solution.notes.extend(runtime.hardware.notes)
-    if keeper is not None and keeper.failure:
-        solution.warnings.append(f"The checkpoint is behind the fit. {keeper.failure}")
-    result = fit_from(solution, problem.net, problem.model, options)
+        fits = []
+        for problem, solution in zip(problems, solutions, strict=True):
+            solution.notes.extend(hardware.notes)
+            if keeper is not None and keeper.failure:
+                solution.warnings.append(f"The checkpoint is behind the fit. {keeper.failure}")
+            fits.append(fit_from(solution, problem))
     if runtime.interrupted:
-        raise FitInterrupted(result)
-    for message in result.warnings:
-        warnings.warn(message, FitWarning, stacklevel=2)
-    return result
+        raise FitInterrupted(*fits)
+    for index, result in enumerate(fits):
+        for message in result.warnings:
+            warnings.warn(prefix.format(index) + message, FitWarning, stacklevel=3)
+    return fits
 
 
 def prepare(net: Any, model: Model | None = None) -> Data:
@@ -157,29 +205,20 @@ def start(
     count = 1 if restarts is None else restarts
     options = Options(max_dim=max_dim, restarts=count, seed=seed, pairs="exact")
     problem = problem_of(net, model, options)
-    points = search.starts(problem, search.first_dims(problem), count)
-    points = [problem.unpadded(jitted_update(x, problem.data, problem.model)) for x in points]
+    points = starting.starts(problem, first_dims(problem), [starting.NOISE] * count)
+    points = [jitted_update(problem.padded(x), problem.data, problem.model) for x in points]
+    points = [problem.unpadded(x) for x in points]
     if restarts is None:
         return points[0]
     return jax.tree.map(lambda *x: jax.numpy.asarray(np.stack(x)), *points)
 
 
 def numpyro_model(
-    net: Any, model: Model | None = None, *, n_dims: int = tuning.FIRST_DIMS
+    net: Any, model: Model | None = None, *, n_dims: int = FIRST_DIMS
 ) -> Callable[[], None]:
     """The exact model as a NumPyro program without arguments. Its main sites: alpha, z, edges."""
     require_integer("n_dims", n_dims, 1)
     return Program(*resolve(net, model), n_dims)
-
-
-def resolve(net: Any, model: Model | None) -> tuple[Network, Model]:
-    if not isinstance(model, Model | None):
-        raise InputError(f"model must be an lspm.Model or None, not {model!r}.")
-    model = constants.plain(model or Model())
-    if isinstance(net, Network):
-        return net, model
-    read: Any = read_network if isinstance(net, str | os.PathLike) else as_network
-    return read(net, negative=model._negative), model
 
 
 def problem_of(net: Any, model: Model | None, options: Options) -> Problem:
@@ -189,10 +228,14 @@ def problem_of(net: Any, model: Model | None, options: Options) -> Problem:
     return set_up(net, model, options)
 
 
-def solve(problem: Problem, runtime: Runtime) -> Solution:
-    if problem.options.method == "vi":
-        return variational.solve(problem, runtime)
+def solve(
+    problems: Sequence[Problem], runtime: Runtime, until: int = variational.UNCERTAINTY
+) -> list[Solution]:
+    if problems[0].options.method == "vi":
+        return variational.solve(problems, runtime, lambda _: until)
     from lspm_jax.inference import paper
     from lspm_jax.inference.mcmc import sampling
 
-    return (sampling if problem.options.method == "mcmc" else paper).solve(problem, runtime)
+    if problems[0].options.method == "mcmc":
+        return sampling.solve(problems, runtime)
+    return [paper.solve(problem, runtime) for problem in problems]

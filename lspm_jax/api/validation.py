@@ -2,25 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from lspm_jax.api.fitting import problem_of, resolve, solve
-from lspm_jax.inference.options import Options, require_integer
+from lspm_jax.api.fitting import problem_of, solve
+from lspm_jax.api.progress import reporter
+from lspm_jax.inference.options import Options
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.devices import Hardware
-from lspm_jax.inference.runtime.progress import reporter
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.solution import Solution
-from lspm_jax.inference.vi import search, variational
-from lspm_jax.inference.vi.runs import Run
+from lspm_jax.inference.vi.variational import REFINEMENT
 from lspm_jax.model.model import Model
-from lspm_jax.model.prepare import responses_of, with_zeros_weighed
+from lspm_jax.model.prepare import resolve, responses_of, with_zeros_weighed
 from lspm_jax.model.stacking.choice import layer_models
 from lspm_jax.network import InputError, Network, layers_of
+from lspm_jax.network.errors import require_integer
 from lspm_jax.results.checks.folds import Dealt, deal, fraction_dealt, without
 from lspm_jax.results.checks.metrics import weighted_areas
 from lspm_jax.results.dyads import dyad_keys
@@ -78,13 +76,13 @@ def cross_validate(
     """Deal the observed dyads into folds, and predict each fold from a fit that has not seen it.
 
     Edges and non-edges are dealt separately, so every fold has the network's density, and so is
-    each layer or time of a stack. The searches of all folds run together under `vmap`, and each is
-    then refined as `fit` would. Above 9 million dyads, a sample of the non-edges stands for all.
+    each layer or time of a stack. The folds are fitted together, as `fit_many` would.
+    Above 9 million dyads, a sample of the non-edges stands for all.
 
     Args:
         folds: each holds 1 / folds of the dyads.
         repeats: how many of the folds to fit. By default all.
-        options: those of `fit`, but for `checkpoint`.
+        options: those of `fit`, but for `checkpoint`, and `init`, which would have seen the folds.
     """
     return CrossValidation(held_out(net, model, folds, repeats, seed, options).by_fold)
 
@@ -106,9 +104,10 @@ def held_out(
     dealt = [deal(layer, y, own.likelihood, folds, share, rng) for layer, y, own in each]
     parts = [[x.fold(fold) for x in dealt] for fold in range(repeats or folds)]
     scores, losses, weights = [], [], []
-    with reporter(settings.progress) as report:
+    hardware = Hardware(settings.devices, settings.memory_gb)
+    with hardware.as_default(), reporter(settings.progress) as report:
         problems = (_fold_problem(without(net, x), model, settings, folds, share) for x in parts)
-        runtime = Runtime(Hardware(settings.devices, settings.memory_gb), report)
+        runtime = Runtime(hardware, report)
         for held, (seen, solution) in zip(parts, _solve_all(problems, runtime), strict=True):
             loss, areas = _scored(held, seen, solution)
             losses.append(loss)
@@ -154,7 +153,7 @@ def _scored(held: list[Dealt], net: Network, found: Solution) -> tuple[np.ndarra
 def _checked(net: Network, folds: int, repeats: int, seed: int, options: dict[str, Any]) -> Options:
     require_integer("folds", folds, 2)
     require_integer("repeats", repeats, 1)
-    if unknown := options.keys() - (Options.__dataclass_fields__.keys() - {"checkpoint"}):
+    if unknown := options.keys() - (Options.__dataclass_fields__.keys() - {"checkpoint", "init"}):
         raise InputError(f"Cross-validation has no option {min(unknown)!r}.")
     if repeats > folds or folds > net.n_edges:
         raise InputError(f"folds must be at least repeats, and at most the {net.n_edges} edges.")
@@ -162,25 +161,10 @@ def _checked(net: Network, folds: int, repeats: int, seed: int, options: dict[st
 
 
 def _solve_all(problems: Iterator[Problem], runtime: Runtime) -> Iterator[tuple[Network, Solution]]:
-    for problem, runs in _searched(problems, runtime):
-        if problem.options.method == "vi":
-            solution = variational.solve(problem, runtime, runs, sds=False)
-        else:
-            solution = solve(problem, runtime)
+    """Folds go together, unless they are so large that they are better set up one at a time."""
+    for first in problems:
+        batch = [first, *problems] if first.data.pairs.complete else [first]
+        solutions = solve([replace(x, index=at) for at, x in enumerate(batch)], runtime, REFINEMENT)
         if runtime.interrupted:
             raise KeyboardInterrupt
-        yield problem.net, solution
-
-
-def _searched(
-    problems: Iterator[Problem], runtime: Runtime
-) -> Iterator[tuple[Problem, list[Run] | None]]:
-    """With each one's search, if all can be made together. Large folds are set up one at a time."""
-    first = next(problems)
-    if first.options.method != "vi" or not first.data.pairs.complete:
-        return zip(chain([first], problems), repeat(None))
-    each = [first, *problems]
-    # A fold that holds the only edge of an ordinal level has a parameter less than the others.
-    if len({jax.tree.structure(problem.data) for problem in each}) > 1:
-        return zip(each, repeat(None))
-    return zip(each, search.search_together(each, runtime), strict=True)
+        yield from zip((problem.net for problem in batch), solutions, strict=True)

@@ -48,7 +48,7 @@ def _ahead(
     fit: Any, ends: tuple[Any, Any] | None, top: int, elapsed: float | None
 ) -> "pd.DataFrame":
     """The forecast for these pairs, or else the likeliest links that the last time lacks."""
-    from lspm_jax.inference.options import require_integer
+    from lspm_jax.network.errors import require_integer
     from lspm_jax.results.files.tables import link_table
     from lspm_jax.results.prediction.links import top_links
     from lspm_jax.results.stacks.movement import Forecast

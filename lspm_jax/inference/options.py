@@ -1,25 +1,16 @@
 """The options of a fit, checked once."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Integral, Real
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import optax
 
 from lspm_jax.inference.runtime.progress import Reporter
 from lspm_jax.network import InputError
-
-
-def require_integer(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-
-
-def require_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
-    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+from lspm_jax.network.errors import require_choice, require_integer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +36,10 @@ class Sampling:
             raise InputError(f"target_accept must be between 0 and 1, not {self.target_accept!r}.")
 
 
+ADAPTIVE_SAMPLING = Sampling(warmup=50)
+"""Without a `Sampling`. Chains start in the posterior's bulk, so the warm-up is short."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """See `fit`."""
@@ -62,6 +57,9 @@ class Options:
     checkpoint: str | os.PathLike[str] | None = None
     devices: Sequence[Any] | None = None
     memory_gb: float = 2.0
+    # A checkpoint's fingerprint has the repr, which must stay as it was in earlier releases.
+    init: Any = field(default=None, repr=False)
+    fixed: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ("vi", "paper", "mcmc"))
@@ -79,6 +77,7 @@ class Options:
             "sampling": (Sampling, "a Sampling(...)"),
             "checkpoint": (str | os.PathLike, "a path"),
             "devices": (list | tuple, "a list of JAX devices"),
+            "fixed": (Mapping, "a dict such as {'alpha': 3.0}"),
         }
         for name, (kind, wanted) in kinds.items():
             if getattr(self, name) is not None and not isinstance(getattr(self, name), kind):
@@ -91,7 +90,6 @@ class Options:
             raise InputError("sampling is for method='mcmc' alone.")
         if self.method != "vi" and self.pairs not in ("auto", "exact"):
             raise InputError(f"method={self.method!r} needs every pair, not pairs={self.pairs!r}.")
-        if self.method == "paper" and self.checkpoint is not None:
-            raise InputError("method='paper' keeps no checkpoint.")
-        if self.method == "paper" and self.optimizer is not None:
-            raise InputError("method='paper' has its own schedule, and takes no optimizer.")
+        for name in ("checkpoint", "optimizer", "fixed") * (self.method == "paper"):
+            if getattr(self, name) is not None:
+                raise InputError(f"method='paper' has its own schedule, and takes no {name}.")

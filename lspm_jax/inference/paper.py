@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lspm_jax.inference import restarts as starting
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.runtime.progress import Progress
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.solution import Attempt, Solution
-from lspm_jax.inference.vi.search import first_dims, starts
+from lspm_jax.inference.vi.recipes.exact import first_dims
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import elbo, log_likelihood, total_kl, update
 from lspm_jax.model.families.bernoulli import Bernoulli
@@ -108,15 +109,16 @@ def solve(problem: Problem, runtime: Runtime) -> Solution:
             "method='paper' fits the paper's model alone: binary edges, ShrinkagePrior, Jensen's"
             " bound, and no node effects, covariates or terms. Use method='vi'."
         )
-    points = starts(problem, first_dims(problem), options.restarts)
+    noise = [starting.NOISE] * options.restarts
+    points = starting.starts(problem, first_dims(problem), noise, spectral_every=0)
     # The first δ comes from the spread of the starting positions alone.
-    points = [point._replace(z_var=np.full_like(point.z_var, 1e-6)) for point in points]
+    points = [problem.padded(x._replace(z_var=np.full_like(x.z_var, 1e-6))) for x in points]
     params = _tie_all(jax.tree.map(lambda *x: np.stack(x), *points), data, model)
     traces: list[list[float]] = [[] for _ in points]
     running, last = np.ones(len(points), bool), np.full(len(points), np.inf)
     limit = options.max_steps or _MOST_SWEEPS
     with runtime.interruptible():
-        for count in range(1, limit + 1):
+        for count in range(1, limit + 1) if not runtime.interrupted else ():
             iterates, elbos, expected, params = jax.device_get(_sweep_all(params, data, model))
             for i in np.flatnonzero(running):
                 if elbos[i] > max(traces[i], default=-np.inf):
@@ -162,7 +164,7 @@ def solve(problem: Problem, runtime: Runtime) -> Solution:
 
 
 def _before_the_jump(shrinkage: np.ndarray) -> np.ndarray:
-    """The paper reads this off a plot. A tied variance makes the share of signal useless."""
+    """The paper reads this off a plot. A tied variance makes the fraction of signal useless."""
     later = shrinkage[1:]
     count = later.argmax() + 1 if later.max(initial=0) > _JUMP else len(shrinkage)
     return np.arange(len(shrinkage)) < count

@@ -1,27 +1,33 @@
 """What is to be fitted: a network, a model and options, with the arrays that they imply."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import get_args
 
+import jax
 import numpy as np
 
-from lspm_jax.inference import start, tuning
+from lspm_jax.inference import start
+from lspm_jax.inference.fixed import held_by
+from lspm_jax.inference.given import Given, given_by
 from lspm_jax.inference.options import Options
 from lspm_jax.model.data import Data
+from lspm_jax.model.dyad import Bound
 from lspm_jax.model.layout import all_slots, map_nodes
 from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import pad_rows
 from lspm_jax.model.pairs.choice import PAIR_SUMS
-from lspm_jax.model.pairs.near import NearTiles
-from lspm_jax.model.pairs.sampled import SampledTiles
-from lspm_jax.model.pairs.tiles import Tiles
-from lspm_jax.model.params import Params, by_name, is_effective, with_values
+from lspm_jax.model.params import Params, as_floats, by_name, is_effective, with_values
 from lspm_jax.model.prepare import build_data
 from lspm_jax.model.stacking.choice import linked_rows, stacking_of
-from lspm_jax.model.stacking.paths import as_rows
 from lspm_jax.model.terms.base import Term
-from lspm_jax.network import InputError, Network, Stack, layers_of
+from lspm_jax.network import InputError, Network, layers_of
+
+FIRST_DIMS = 5  # where a search begins, as in the paper; the truncation grows by as many
+SMALL_NODES = 256  # up to here steps are cheap, and several restarts predict much better than one
+_MOST_DIMS = 20  # real networks have needed up to sixteen
+_EXACT_PAIRS = 4_500_000  # those of 3,000 nodes
 
 
 @dataclass(frozen=True)
@@ -32,16 +38,12 @@ class Problem:
     model: Model
     options: Options
     data: Data
+    most_dims: int
     scaling: start.Embedding
+    given: Given | None  # the map to start from
+    frame: Given | None  # the map that the result is rotated to
     _after_scaling: np.random.Generator
-
-    @property
-    def most_dims(self) -> int:
-        return most_dims(self.net, self.model, self.options)
-
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        return self.model.terms_for(self.data)
+    index: int = 0  # among those that are fitted together
 
     @property
     def n_positions(self) -> int:
@@ -49,9 +51,22 @@ class Problem:
         return self.net.n_nodes * self.data.stacking.n_maps
 
     @property
-    def size(self) -> int:
-        """Positions and edges, with which the work on sampled pairs and its noise both grow."""
-        return self.n_positions + self.net.n_edges
+    def is_small(self) -> bool:
+        return self.n_positions <= SMALL_NODES
+
+    @property
+    def given_dims(self) -> int:
+        """How many dimensions the user's own positions have, to start from or to hold fixed."""
+        return max(self.data.held_dims, self.given.positions.shape[1] if self.given else 0)
+
+    @property
+    def resumes(self) -> bool:
+        """Whether refinement can go on from the restarts of an earlier fit, without a search."""
+        if not (self.given and self.given.mixture and self.options.refine) or self.data.held_dims:
+            return False
+        q = self.given.mixture[0]
+        spare = self.most_dims - int(q.kept_mask.sum())
+        return not q.shares_variance and (spare >= 0 if self.model.prior.shrinks else spare == 0)
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A new generator that depends on the seed and `purpose` alone. The starts' has none."""
@@ -60,21 +75,29 @@ class Problem:
         return np.random.default_rng([self.options.seed, *purpose])
 
     def effective(self, params: Params) -> np.ndarray:
-        """A flag for each dimension."""
-        return is_effective(as_rows(params), self._linked)
+        """A flag for each dimension. Those in which positions are held fixed always count."""
+        found = is_effective(self.data.stacking.rows(params), self._linked)
+        return found | (np.arange(len(found)) < self.data.held_dims)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        return self.model.terms_for(self.data)
+
+    @cached_property
+    def models(self) -> dict[Bound, Model]:
+        """The model under each bound."""
+        return {bound: replace(self.model, bound=bound) for bound in get_args(Bound)}
 
     @cached_property
     def _linked(self) -> np.ndarray:
         return linked_rows(self.net)
 
-    def blank_params(self, n_dims: int) -> Params:
-        """Parameters of the right shapes, to compile for."""
-        cloud = np.zeros((self.net.n_nodes, n_dims))
-        return start.params_at(cloud, self.net, self.data, self.model)
+    def params_at(self, positions: np.ndarray) -> Params:
+        return start.params_at(positions, self.net, self.data, self.model)
 
     def padded(self, params: Params) -> Params:
         pad = partial(pad_rows, size=len(self.data.real))
-        return map_nodes(pad, start.as_floats(params), self.data.layout)
+        return map_nodes(pad, as_floats(params), self.data.layout)
 
     def unpadded(self, params: Params) -> Params:
         """`params` without padding and without the dimensions that are left out."""
@@ -88,40 +111,49 @@ class Problem:
 
 
 def set_up(net: Network, model: Model, options: Options) -> Problem:
-    require_fittable(net, model)
-    if not options.refine and (model.prior.proposes or model.prior.decides):
-        raise InputError(
-            f"{type(model.prior).__name__} cannot be combined with refine=False: the moves that it"
-            " needs are made in refinement."
-        )
-    if isinstance(net, Stack) and (options.pairs == "near" or options.method == "paper"):
-        asked = "method='paper'" if options.method == "paper" else "pairs='near'"
-        raise InputError(f"{asked} is for a single network, and this has several {net._kind}s.")
-    n_dims, rng = most_dims(net, model, options), np.random.default_rng(options.seed)
+    require_fittable(net, model, options)
+    given = None if options.init is None else given_by(options.init, net)
+    n_dims, rng = options.max_dim or _MOST_DIMS, np.random.default_rng(options.seed)
+    if model.prior.shrinks:
+        n_dims = min(n_dims, net.n_nodes - 1)
+    elif not options.max_dim:
+        n_dims = given.positions.shape[1] if given else 2
     first = layers_of(net)[0]
-    large = (first.n_dyads + first.n_missing) // (2 if first.directed else 1) > tuning.EXACT_PAIRS
-    if large and model.prior.shrinks:
-        n_dims = min(n_dims, tuning.LARGE_SCALING_DIMS)
-    scaling = start.scaling(net, n_dims, rng)
-    default = _pairs_if_large(net, model, scaling) if large and options.method == "vi" else Tiles
-    data = build_data(net, model, PAIR_SUMS.get(options.pairs, default))
-    return Problem(net, model, options, data, scaling, rng)
+    large = (first.n_dyads + first.n_missing) // (2 if first.directed else 1) > _EXACT_PAIRS
+    # A large network's further dimensions are found from the fit.
+    narrow = large and model.prior.shrinks
+    scaling = start.scaling(net, min(n_dims, 2 * FIRST_DIMS) if narrow else n_dims, rng)
+    pairs = options.pairs
+    if pairs == "auto":
+        pairs = _if_large(net, model, scaling) if large and options.method == "vi" else "exact"
+    data = build_data(net, model, PAIR_SUMS[pairs])
+    if options.fixed:
+        data = replace(data, held=jax.device_put(held_by(options.fixed, net, model, data)))
+        n_dims = _dims_if_held(data, n_dims, options.max_dim)
+    return Problem(net, model, options, data, n_dims, scaling, given, given, rng)
 
 
-def most_dims(net: Network, model: Model, options: Options) -> int:
-    if not model.prior.shrinks:
-        return options.max_dim or tuning.FIXED_DIMS
-    return min(options.max_dim or tuning.MOST_DIMS, net.n_nodes - 1)
+def _dims_if_held(data: Data, n_dims: int, max_dim: int | None) -> int:
+    """Fixed positions set the dimension unless `max_dim` is higher, and a fixed δ always does."""
+    if "delta_rate" in data.held:
+        n_dims = len(data.held["delta_rate"].values)
+        if max_dim not in (None, n_dims):
+            raise InputError(f"fixed['shrinkage'] has {n_dims} values, but max_dim is {max_dim}.")
+    elif not max_dim:
+        n_dims = data.held_dims or n_dims
+    if data.held_dims > n_dims:
+        raise InputError(f"fixed has {data.held_dims} coordinates, but the map at most {n_dims}.")
+    return n_dims
 
 
-def require_fittable(net: Network, model: Model) -> None:
-    """Refuse a network that says nothing about positions."""
+def require_fittable(net: Network, model: Model, options: Options) -> None:
+    """Refuse a network that says nothing about positions, or options that do not suit it."""
     if net.n_nodes < 3:
         raise InputError(f"The network has {net.n_nodes} nodes. A fit needs at least 3 nodes.")
     if net.n_edges == 0:
         raise InputError("The network has no edges, so nothing says where its nodes sit.")
-    families = stacking_of(net, model).families(model)
-    if net.n_edges == net.n_dyads and all(family.binary for family in families):
+    stacking = stacking_of(net, model)
+    if net.n_edges == net.n_dyads and all(family.binary for family in stacking.families(model)):
         remedy = (
             " For its weights use family='poisson' if they are counts, or else family='normal'."
         )
@@ -130,14 +162,22 @@ def require_fittable(net: Network, model: Model) -> None:
             "The network is complete: it has every edge that it could have, so nothing says where"
             f" its nodes sit.{remedy}"
         )
+    if not options.refine and (model.prior.proposes or model.prior.decides):
+        raise InputError(
+            f"{type(model.prior).__name__} cannot be combined with refine=False: the moves that it"
+            " needs are made in refinement."
+        )
+    if net._axes and (options.pairs == "near" or options.method == "paper"):
+        asked = "method='paper'" if options.method == "paper" else "pairs='near'"
+        raise InputError(
+            f"{asked} is for a single network, and this has several {min(net._axes)}s."
+        )
 
 
-def _pairs_if_large(net: Network, model: Model, scaling: start.Embedding) -> type[Tiles]:
-    """A spatial network's path lengths are close to distances in a few dimensions."""
-    if isinstance(net, Stack):  # pairs that are far in one layer may be near in another
-        return SampledTiles
+def _if_large(net: Network, model: Model, scaling: start.Embedding) -> str:
+    """A spatial network is sparse, and its path lengths are close to distances in 3 dimensions."""
+    if len(layers_of(net)) > 1:  # pairs that are far in one layer may be near in another
+        return "sampled"
     limited = all(term.has_limit for term in model.all_terms(net.directed))
-    spatial = net.density <= tuning.DENSE and scaling.shares[:3].sum() > tuning.SPATIAL_SHARE
-    return (
-        NearTiles if spatial and limited and model.likelihood.fades_with_distance else SampledTiles
-    )
+    spatial = net.density <= 0.1 and scaling.fractions[:3].sum() > 0.7
+    return "near" if spatial and limited and model.likelihood.fades_with_distance else "sampled"

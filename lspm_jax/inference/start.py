@@ -1,30 +1,31 @@
-"""Where restarts begin: multidimensional scaling of shortest paths, plus noise."""
+"""First maps of a network, by scaling or by eigenvectors, and the parameters around a map."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
-from lspm_jax.inference import tuning
 from lspm_jax.model.data import Data
 from lspm_jax.model.families.base import Family
 from lspm_jax.model.layout import shared
 from lspm_jax.model.model import Model
-from lspm_jax.model.params import Params
+from lspm_jax.model.params import Params, as_floats
 from lspm_jax.network import Network
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _NEARLY_COMPLETE = 0.8  # a density at which paths say little, and the weights must
+_LANDMARKS, _ALL_ARE_LANDMARKS = 64, 300  # path lengths are from 64 nodes, or from all up to 300
+_CORE = 0.1  # of the nodes; a smaller component would use up a dimension, so it goes on the rim
+_WIDEST = 0.1  # a position's first variance; more lets dimensions die before the means have moved
 
 
 class Embedding(NamedTuple):
-    """Coordinates in many dimensions, and the share of the variance that lies in each."""
+    """Coordinates in many dimensions, and the fraction of the variance that lies in each."""
 
     positions: Float[np.ndarray, "n dims"]
-    shares: Float[np.ndarray, " dims"]
+    fractions: Float[np.ndarray, " dims"]
 
 
 def scaling(net: Network, n_dims: int, rng: np.random.Generator) -> Embedding:
@@ -35,27 +36,27 @@ def scaling(net: Network, n_dims: int, rng: np.random.Generator) -> Embedding:
     """
     from scipy.sparse.csgraph import connected_components
 
-    graph = _skeleton(net)
+    graph = skeleton(net)
     count, component = connected_components(graph, directed=False)
     sizes = np.bincount(component)
-    least = min(int(sizes.max()), tuning.CORE_SHARE * net.n_nodes)
+    least = min(int(sizes.max()), _CORE * net.n_nodes)
     core = np.flatnonzero((sizes >= least)[component])
     if len(core) < net.n_nodes:
         graph = graph[core][:, core]
     landmarks = np.arange(len(core))
-    if len(core) > tuning.ALL_ARE_LANDMARKS:
-        landmarks = rng.choice(len(core), tuning.LANDMARKS, replace=False)
-    inner, shares = _landmark_scaling(_path_lengths(graph, landmarks), landmarks, n_dims)
+    if len(core) > _ALL_ARE_LANDMARKS:
+        landmarks = rng.choice(len(core), _LANDMARKS, replace=False)
+    inner, fractions = _landmark_scaling(_path_lengths(graph, landmarks), landmarks, n_dims)
 
     spread = inner.std(axis=0)
     heading = rng.normal(size=(count, n_dims)) * spread
-    radius = np.quantile(np.linalg.norm(inner, axis=1), tuning.RIM_QUANTILE)
-    radius = radius * rng.uniform(1, 1 + tuning.RIM_DEPTH, (count, 1))
+    radius = np.quantile(np.linalg.norm(inner, axis=1), 0.99) * rng.uniform(1, 1.3, (count, 1))
     rim = radius * heading / np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-9)
-    scatter = tuning.RIM_SCATTER * np.minimum(spread, 1)
-    positions = rim[component] + scatter * rng.normal(size=(net.n_nodes, n_dims))
+    positions = rim[component] + 0.2 * np.minimum(spread, 1) * rng.normal(
+        size=(net.n_nodes, n_dims)
+    )
     positions[core] = inner
-    return Embedding(positions, shares)
+    return Embedding(positions, fractions)
 
 
 def _ties(net: Network) -> np.ndarray:
@@ -67,7 +68,7 @@ def _ties(net: Network) -> np.ndarray:
     return net.edges if heavy.all() else net.edges[heavy]
 
 
-def _skeleton(net: Network) -> "csr_array":
+def skeleton(net: Network) -> "csr_array":
     """The network without directions or weights."""
     from scipy.sparse import csr_array
 
@@ -105,9 +106,9 @@ def _landmark_scaling(lengths: np.ndarray, landmarks: np.ndarray, n_dims: int) -
     projection = vectors[:, usable] / np.sqrt(values[usable]) / -2
     placed = squares.T @ projection.astype(np.float32) - among.mean(axis=1) @ projection
     placed -= placed.mean(axis=0)
-    shares = values[usable] / values[values > 0].sum()
+    fractions = values[usable] / values[values > 0].sum()
     missing = n_dims - len(usable)
-    return Embedding(np.pad(placed, [(0, 0), (0, missing)]), np.pad(shares, (0, missing)))
+    return Embedding(np.pad(placed, [(0, 0), (0, missing)]), np.pad(fractions, (0, missing)))
 
 
 def spectral(net: Network, n_dims: int, rng: np.random.Generator) -> Float[np.ndarray, "n dims"]:
@@ -119,11 +120,11 @@ def spectral(net: Network, n_dims: int, rng: np.random.Generator) -> Float[np.nd
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import eigsh
 
-    graph = _skeleton(net)
+    graph = skeleton(net)
     degree = graph.sum(axis=1)
     scale = diags_array((degree + degree.mean()) ** -0.5)
-    count, tolerance = min(n_dims + 1, net.n_nodes - 1), tuning.SPECTRAL_TOLERANCE
-    leading = eigsh(scale @ graph @ scale, count, which="LA", tol=tolerance, rng=rng)[1][:, ::-1]
+    count = min(n_dims + 1, net.n_nodes - 1)
+    leading = eigsh(scale @ graph @ scale, count, which="LA", tol=0.01, rng=rng)[1][:, ::-1]
     alone = degree == 0  # they would begin at the centre, where an isolate is least likely
     leading[alone] = rng.normal(size=(alone.sum(), count))
     # Dividing by a row's length takes the degree out, which would otherwise crowd the centre.
@@ -140,15 +141,15 @@ def fit_to_edges(positions: np.ndarray, net: Network, wanted: float) -> np.ndarr
     return positions * np.sqrt(wanted / max(length, floor))
 
 
-def with_noise(positions: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
-    return positions + np.sqrt(share * positions.var()) * rng.normal(size=positions.shape)
+def with_noise(positions: np.ndarray, fraction: float, rng: np.random.Generator) -> np.ndarray:
+    return positions + np.sqrt(fraction * positions.var()) * rng.normal(size=positions.shape)
 
 
 def params_at(positions: np.ndarray, net: Network, data: Data, model: Model) -> Params:
     """Parameters around `positions`, with an α that gives about the observed total of y."""
     n, p = positions.shape
     total = max(float(np.asarray(data.degree).sum()) / 2, 1.0)
-    first, second = np.random.default_rng(0).integers(n, size=(2, max(tuning.START_PAIRS, 4 * n)))
+    first, second = np.random.default_rng(0).integers(n, size=(2, max(4000, 4 * n)))
     squares = ((positions[first] - positions[second]) ** 2).sum(axis=1)[first != second]
     stacking = data.stacking
     parts = list(zip(stacking.families(model), stacking.bases(net), strict=True))
@@ -156,7 +157,7 @@ def params_at(positions: np.ndarray, net: Network, data: Data, model: Model) -> 
     deltas = p if model.prior.shrinks else 0
     params = Params(
         z_mean=positions,
-        z_var=np.full(p, min(tuning.WIDEST_START, n * stacking.n_maps / total / 2)),
+        z_var=np.full(p, min(_WIDEST, n * stacking.n_maps / total / 2)),
         alpha_mean=np.reshape([alphas[part] for part in parts], stacking.shape),
         alpha_var=np.full(stacking.shape, 2 * len(parts) / total),
         delta_shape=np.full(deltas, n * p / 2),
@@ -169,12 +170,5 @@ def params_at(positions: np.ndarray, net: Network, data: Data, model: Model) -> 
 def _first_alpha(squares: np.ndarray, family: Family, net: Network) -> float:
     if (alpha := family.start_alpha(squares, net)) is not None:
         return alpha
-    closeness = max(np.exp(-squares).mean(), tuning.LEAST_CLOSENESS * net.density, 1e-30)
+    closeness = max(np.exp(-squares).mean(), net.density / 20, 1e-30)  # so α stays moderate
     return np.log(max(np.abs(family.responses(net)).sum(), 1.0) / max(net.n_dyads, 1) / closeness)
-
-
-def as_floats(params: Params) -> Params:
-    """NumPy arrays of JAX's present default precision."""
-    dtype = jax.dtypes.canonicalize_dtype(float)
-    extra = {name: np.asarray(x, dtype) for name, x in params.extra.items()}
-    return jax.tree.map(lambda x: np.asarray(x, dtype), params._replace(extra=extra))

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
-from lspm_jax.model.inputs import Inputs, resized
+from lspm_jax.model.inputs import Inputs, fixed_dims, resized
 from lspm_jax.model.layout import Layout
 from lspm_jax.model.noise import Noise
-from lspm_jax.model.numerics import AnyArray
+from lspm_jax.model.numerics import AnyArray, library_of
 from lspm_jax.model.pairs.lists import DyadList
 from lspm_jax.model.pairs.passes import share_of
 from lspm_jax.model.pairs.tiles import Tiles
@@ -28,6 +29,21 @@ class Layer(NamedTuple):
     edges: DyadList | None
     missing: DyadList | None
     constant: Float[AnyArray, ""]  # the part of the log-likelihood that no parameter changes
+
+
+class Held(NamedTuple):
+    """The entries of a parameter that are held fixed, and their values."""
+
+    where: Any
+    values: Float[AnyArray, "..."]
+
+    def over(self, free: Any) -> Any:
+        """`free` with those entries replaced. A position is 0 in dimensions beyond those given."""
+        xp, values = library_of(free), self.values
+        if values.ndim and values.shape != free.shape:
+            values = values[..., : free.shape[-1]]
+            values = xp.pad(values, [(0, x) for x in np.subtract(free.shape, values.shape)])
+        return xp.where(self.where, values, free)
 
 
 @jax.tree_util.register_dataclass
@@ -48,6 +64,7 @@ class Data:
         stacking: how the layers share the parameters.
         axis: the name of the device axis over which the sums are sharded, inside `shard_map`.
         noise: the draws of an ELBO whose bound is "draws". None is one fixed sample.
+        held: the parameters that a fit holds fixed, by name.
     """
 
     real: Float[AnyArray, " size"]
@@ -61,6 +78,7 @@ class Data:
     noise: Noise | None = None
     prior: Any = field(default=None, metadata={"static": True})
     prior_reads: tuple[str, ...] = field(default=(), metadata={"static": True})
+    held: dict[str, Held] = field(default_factory=dict)
 
     @property
     def pairs(self) -> Tiles:
@@ -82,6 +100,15 @@ class Data:
     def n_pairs(self) -> int:
         """The work in one sum."""
         return sum(layer.pairs.n_pairs for layer in self.layers)
+
+    @property
+    def held_dims(self) -> int:
+        """In how many dimensions an input or a fixed parameter anchors the map, if any does."""
+        names = ["z_mean", *(name for name, slot in self.layout if "dimension" in slot.axes)]
+        shapes = [self.held[name].values.shape for name in names if name in self.held]
+        return max(
+            [0, *fixed_dims(self.inputs).values(), *(shape[-1] for shape in shapes if shape)]
+        )
 
     def of_layer(self, index: int) -> Self:
         """As that layer's family knows it."""

@@ -18,16 +18,24 @@ from lspm_jax.model.kernels.pair_sum import pair_sum, sources
 from lspm_jax.model.kernels.primitives import tile_sum
 from lspm_jax.model.layout import at_point, map_nodes
 from lspm_jax.model.model import Model
-from lspm_jax.model.noise import ELBO_SAMPLES, Noise, sample_noise, sliding_noise
+from lspm_jax.model.noise import (
+    DRAWS,
+    ELBO_SAMPLES,
+    Noise,
+    SlidingNoise,
+    random_noise,
+    sample_noise,
+    sliding_noise,
+)
 from lspm_jax.model.numerics import normal_kl, pad_rows
 from lspm_jax.model.pairs.lists import Listed
-from lspm_jax.model.params import Params
+from lspm_jax.model.params import Params, by_name, with_values
 from lspm_jax.model.stacking.base import View
 from lspm_jax.network import InputError
 
 
 @jit_for_data
-def elbo(params: Params, data: Data, model: Model) -> Array:
+def elbo(params: Params, data: Data, model: Model, *, key: Array | None = None) -> Array:
     """The evidence lower bound, with all its constants.
 
         Σ all pairs f(0) + Σ edges [f(y) − f(0)] − Σ unobserved f(0) − KL(α) − KL(z, δ, ...)
@@ -36,14 +44,41 @@ def elbo(params: Params, data: Data, model: Model) -> Array:
     layer. With `bound="draws"` f is the mean over one fixed sample of draws from q. The function is
     pure, and `jit`, `grad`, `jvp` and `vmap` work on all three arguments. It computes in the
     precision of `params`. It is NaN if `params` is for a network of another size.
+
+    A `key` gives a cheap, unbiased estimate for stochastic gradients: one new antithetic pair of
+    draws takes the fixed sample's place. Under a bound, with every pair, it changes nothing.
     """
     rows = len(params.z_mean)
     params, data, model = conform(params, data, model)
+    data = data if key is None else resampled(params, data, model, key)
     value = log_likelihood(params, data, model) - total_kl(params, data, model)
     if rows == len(data.real):
         return value
     # Padded networks share one program, so their true size is a value and cannot raise an error.
     return jnp.where(rows == jnp.count_nonzero(data.real), value, jnp.nan)
+
+
+def n_estimates(data: Data, model: Model) -> int:
+    """How many noisy estimates `elbo` is the mean of. It is 1 if there is no noise."""
+    if model.bound != "draws" and not data.pairs.stochastic:
+        return 1
+    return DRAWS if data.pairs.complete else ELBO_SAMPLES
+
+
+def noise_for(data: Data) -> Callable[[int, int, Any, int], Noise | SlidingNoise]:
+    """What makes the noise of its draws from the nodes, dimensions, precision and a seed."""
+    return sample_noise if data.pairs.complete else sliding_noise
+
+
+def resampled(params: Params, data: Data, model: Model, key: Array) -> Data:
+    """`data` with a new draw from q and a new sample of pairs, where its ELBO uses those."""
+    if not isinstance(key, Array) or jnp.issubdtype(key.dtype, jnp.signedinteger):
+        raise InputError("key must be a JAX key such as jax.random.key(0).")
+    of_draws, of_pairs = jax.random.split(key)
+    if model.bound == "draws":
+        shape = len(data.real), params.z_mean.shape[1]
+        data = replace(data, noise=random_noise(of_draws, *shape, params.z_mean.dtype))
+    return data.redraw(0, jax.random.randint(of_pairs, (), 0, data.pairs.cycle))
 
 
 def total_kl(params: Params, data: Data, model: Model) -> Array:
@@ -54,10 +89,10 @@ def total_kl(params: Params, data: Data, model: Model) -> Array:
     return kl
 
 
-def log_likelihood(params: Params, data: Data, model: Model, *, one_sign: bool = False) -> Array:
+def log_likelihood(params: Params, data: Data, model: Model, *, antithetic: bool = True) -> Array:
     """The first three sums of the ELBO, for `params` with a row for every row of `data`.
 
-    Each draw of `data.noise` is taken with both signs, unless `one_sign` is set.
+    Each draw of `data.noise` is averaged with its negative, unless `antithetic` is False.
     """
     draws, (n, p), dtype = model.bound == "draws", params.z_mean.shape, params.z_mean.dtype
     if (draws and data.noise is None and not data.pairs.complete) or data.pairs.needs_a_turn:
@@ -71,7 +106,7 @@ def log_likelihood(params: Params, data: Data, model: Model, *, one_sign: bool =
     if not draws:
         return _sum_over_layers(partial(_sum_over_dyads, bound=model.bound), params, data, model)
     noise = data.noise or sample_noise(n, p, dtype, 0)
-    of_layer = partial(_mean_over_draws, noise=noise, one_sign=one_sign)
+    of_layer = partial(_mean_over_draws, noise=noise, antithetic=antithetic)
     return _sum_over_layers(of_layer, params, data, model)
 
 
@@ -89,7 +124,7 @@ def _sum_over_layers(
 
 
 def _mean_over_draws(
-    view: View, layer: Layer, *, noise: Noise, one_sign: bool, axis: str | None
+    view: View, layer: Layer, *, noise: Noise, antithetic: bool, axis: str | None
 ) -> Array:
     """A layer's term depends on its own marginals alone, so all layers may take the same noise."""
     q = view.params
@@ -102,8 +137,8 @@ def _mean_over_draws(
         drawn = replace(view, params=point, inputs=inputs)
         return _sum_over_dyads(drawn, layer, bound="draws", axis=axis)
 
-    def at_both_signs(noise: Noise) -> Array:
-        if one_sign:
+    def at_pair(noise: Noise) -> Array:
+        if not antithetic:
             return at_draw(noise)
         both = jax.tree.map(lambda x: jnp.stack([x, -x]), noise)
         if layer.edges is not None:  # look-ups are slower under `vmap`
@@ -111,8 +146,8 @@ def _mean_over_draws(
         return jax.vmap(at_draw)(both).mean()
 
     if len(noise.alpha) == 1:  # a step's one draw; a loop around it would take longer to compile
-        return at_both_signs(jax.tree.map(lambda x: x[0], noise))
-    return jax.lax.map(at_both_signs, noise).mean()
+        return at_pair(jax.tree.map(lambda x: x[0], noise))
+    return jax.lax.map(at_pair, noise).mean()
 
 
 def _sum_over_dyads(view: View, layer: Layer, *, bound: Bound, axis: str | None) -> Array:
@@ -170,8 +205,14 @@ def update(params: Params, data: Data, model: Model) -> Params:
     n = len(params.z_mean)
     params, data, model = conform(params, data, model)
     for component in model.components_for(data):
-        params = component.update(params, data)
+        params = hold(component.update(params, data), data)
     return map_nodes(lambda rows: rows[:n], params, data.layout)
+
+
+def hold(params: Params, data: Data) -> Params:
+    """`params`, padded, with the values that `data` holds fixed."""
+    values = by_name(params)
+    return with_values(params, {name: x.over(values[name]) for name, x in data.held.items()})
 
 
 jitted_update = jax.jit(update)

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 DRAWS = 50
-"""How many draws one sample of noise holds. Each is used with both signs."""
+"""How many draws one sample of noise holds. Each is used with its negative too."""
 
 ELBO_SAMPLES = 8
 """The draws, and the samples of pairs, behind the ELBO of a network that is too large for more."""
@@ -44,6 +44,12 @@ def sample_noise(n_nodes: int, n_dims: int, dtype: Any, seed: int) -> Noise:
 
     z = np.stack([column(2 + dimension, n_nodes) for dimension in range(n_dims)], axis=2)
     return Noise(column(0, 1)[:, 0], column(1, n_nodes), z)
+
+
+def random_noise(key: jax.Array, n_nodes: int, n_dims: int, dtype: Any) -> Noise:
+    """One draw, made on the device."""
+    rows = jax.random.normal(key, (1, 1 + n_nodes, 1 + n_dims), dtype)
+    return Noise(rows[:, 0, 0], rows[:, 1:, 0], rows[:, 1:, 1:])
 
 
 class SlidingNoise(NamedTuple):

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -60,6 +61,13 @@ def with_values(params: Params, values: dict[str, Any]) -> Params:
     core = {name: x for name, x in values.items() if name in Params._fields}
     extra = {name: x for name, x in values.items() if name not in core}
     return params._replace(**core, extra={**params.extra, **extra})
+
+
+def as_floats(params: Params) -> Params:
+    """NumPy arrays of JAX's present default precision."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    extra = {name: np.asarray(x, dtype) for name, x in params.extra.items()}
+    return jax.tree.map(lambda x: np.asarray(x, dtype), params._replace(extra=extra))
 
 
 def signal_fraction(params: Params, linked: np.ndarray) -> Float[np.ndarray, " p"]:

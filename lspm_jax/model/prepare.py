@@ -1,5 +1,6 @@
 """From a network and a model to arrays on the device."""
 
+import os
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from lspm_jax.model import constants
 from lspm_jax.model.checks.direction import asymmetry
 from lspm_jax.model.checks.trial import read_by_inputs, record_of
 from lspm_jax.model.component import Component
@@ -15,10 +17,12 @@ from lspm_jax.model.families.base import Family
 from lspm_jax.model.inputs import Inputs, as_inputs, resized
 from lspm_jax.model.layout import Layout, lay_out
 from lspm_jax.model.model import Model
+from lspm_jax.model.pairs.choice import PAIR_SUMS
 from lspm_jax.model.pairs.passes import ACCELERATOR_PAIRS, bucket, even_width, on_cpu
 from lspm_jax.model.pairs.tiles import Shape, Tiles, with_responses
+from lspm_jax.model.params import Params
 from lspm_jax.model.stacking.choice import components_of, stacking_of
-from lspm_jax.network import InputError, Network, layers_of
+from lspm_jax.network import InputError, Network, as_network, layers_of, read_network
 
 _TILE = 128
 """The nodes along a tile's side on a CPU. Padding is to whole tiles, so that small networks, whose
@@ -30,6 +34,17 @@ that a list would name. Looking a dyad up costs about as much as that many pairs
 
 _ROUNDING, _CLEAR_ASYMMETRY = 1e-10, 1e-4
 """Of `asymmetry`. Any doubt makes both directions count, but it takes a clear case to refuse."""
+
+
+def resolve(net: Any, model: Model | None) -> tuple[Network, Model]:
+    """What a user may pass for the two, as a `Network` and a `Model`."""
+    if not isinstance(model, Model | None):
+        raise InputError(f"model must be an lspm.Model or None, not {model!r}.")
+    model = constants.plain(model or Model())
+    if isinstance(net, Network):
+        return net, model
+    read: Any = read_network if isinstance(net, str | os.PathLike) else as_network
+    return read(net, negative=model._negative), model
 
 
 def build_data(net: Network, model: Model, pairs: type[Tiles] = Tiles, *, pad: bool = True) -> Data:
@@ -64,6 +79,13 @@ def build_data(net: Network, model: Model, pairs: type[Tiles] = Tiles, *, pad: b
         stacking=stacking,
     )
     return jax.device_put(with_structure(data, model, net))
+
+
+def data_for(net: Network, model: Model, params: Params, pairs: str) -> Data:
+    """The arrays on which the ELBO of `params` is the one that a fit reports."""
+    data = build_data(net, model, PAIR_SUMS[pairs])
+    terms = model.terms_for(data)
+    return jax.device_put(data.map_pairs(lambda x: x.follow(params, net, terms)))
 
 
 def with_zeros_weighed(data: Data, net: Network, weight: float) -> Data:

@@ -95,13 +95,17 @@ class Network:
         return np.fromiter(map(self._position, labels), np.intp)
 
     def _position(self, label: Hashable) -> int:
+        if (at := self._find(label)) < 0:
+            raise InputError(
+                f"No node is labelled {quote(label)}. The labels are {listing(self.labels, 5)}."
+            )
+        return at
+
+    def _find(self, label: Hashable) -> int:
+        """Its position in `labels`, or −1."""
         if isinstance(label, Hashable) and label in self._by_label:
             return self._by_label[label]
-        if (text := unguarded(spelling(str(label)))) in self._by_text:
-            return self._by_text[text]
-        raise InputError(
-            f"No node is labelled {quote(label)}. The labels are {listing(self.labels, 5)}."
-        )
+        return self._by_text.get(unguarded(spelling(str(label))), -1)
 
     @cached_property
     def _by_label(self) -> dict[Hashable, int]:

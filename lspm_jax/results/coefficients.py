@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from lspm_jax.inference.scalars import alpha_names
 from lspm_jax.model.prepare import layout_of
+from lspm_jax.model.scalars import alpha_names
 from lspm_jax.model.stacking.choice import layer_models
 from lspm_jax.model.stacking.layers import as_reported
 from lspm_jax.network import InputError

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lspm_jax.inference.scalars import alpha_names, scalars_of
-from lspm_jax.inference.vi.variational import data_for
 from lspm_jax.model.data import Data
 from lspm_jax.model.layout import centre_of
 from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params
-from lspm_jax.model.prepare import layout_of
+from lspm_jax.model.prepare import data_for, layout_of
 from lspm_jax.model.priors.partitions import Evidence
+from lspm_jax.model.scalars import alpha_names, scalars_of
 from lspm_jax.network import InputError, Network
 from lspm_jax.results.checks.check import Check, Replicates, replicate
 from lspm_jax.results.evidence import Dimensions, History

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lspm_jax.inference.options import require_integer
+from lspm_jax.model.model import Model
+from lspm_jax.model.params import Params
 from lspm_jax.network import Network
+from lspm_jax.network.errors import require_integer
 from lspm_jax.results import coefficients, methods, summary
 from lspm_jax.results.checks.check import Check, replicate
 from lspm_jax.results.estimates import Estimates
+from lspm_jax.results.fields import fields_at
 from lspm_jax.results.files import storage, tables
 from lspm_jax.results.prediction import links
 from lspm_jax.results.prediction.drawing import draw_network
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Estimates):
-    """A fitted model. Make one with `fit` or `load`.
+    """A fitted model. Make one with `fit`, `load` or `from_params`.
 
     Attributes:
         network, model, method: what was fitted, and how. `model.bound` is the last bound used.
@@ -40,6 +43,15 @@ class Fit(Estimates):
         notes, warnings: what the fit chose, and what went wrong, in plain words.
         provenance: the version, seed and command. It is empty for a file of format 1.
     """
+
+    @staticmethod
+    def from_params(params: Params, net: Any, model: Model | None = None) -> Fit:
+        """The fit that your own loop has reached. `params` are kept as they are.
+
+        Their ELBO is taken under `model.bound`, and standard deviations by linear response. If the
+        gradient is still steep there, the fit warns that it has not converged.
+        """
+        return new_fit(fields_at(params, net, model))
 
     def predict(self, sources: Any = None, targets: Any = None) -> np.ndarray:
         """The posterior mean of y: an n × n matrix, or one value for each pair of labels.
@@ -138,3 +150,11 @@ class Fit(Estimates):
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)
+
+
+CLASSES: dict[type[Network], type[Fit]] = {Network: Fit}
+"""The class of fit for each class of network."""
+
+
+def new_fit(fields: dict[str, Any]) -> Fit:
+    return next(CLASSES[x] for x in type(fields["network"]).mro() if x in CLASSES)(**fields)

@@ -4,8 +4,7 @@ import dataclasses
 from typing import Any
 
 import lspm_jax
-from lspm_jax.inference import tuning
-from lspm_jax.inference.options import Options, Sampling
+from lspm_jax.inference.options import ADAPTIVE_SAMPLING, Options
 from lspm_jax.model.model import Model
 from lspm_jax.model.priors.normal import NormalPrior
 from lspm_jax.model.priors.shrinkage import ShrinkagePrior
@@ -36,15 +35,20 @@ def provenance_of(model: Model, options: Options) -> dict[str, Any]:
     """What a fit cannot tell of itself later, in values that JSON holds."""
     changed = [x for x in _DECIDING if getattr(options, x) != getattr(Options(), x)]
     arguments = ["net", _model_as_code(model), *(f"{x}={getattr(options, x)!r}" for x in changed)]
-    arguments += ["optimizer=..."] * (options.optimizer is not None)
+    given = [x for x in ("optimizer", "init", "fixed") if getattr(options, x) is not None]
+    arguments += [f"{name}=..." for name in given]
     record = {
         "version": lspm_jax.__version__,
         "seed": int(options.seed),
         "command": f"lspm.fit({', '.join(arguments)}, seed={options.seed})",
     }
     if options.method == "mcmc":
-        record["sampling"] = dataclasses.asdict(options.sampling or Sampling(warmup=tuning.WARMUP))
+        record["sampling"] = dataclasses.asdict(options.sampling or ADAPTIVE_SAMPLING)
     return record
+
+
+def command_from_params(model: Model) -> str:
+    return f"lspm.Fit.from_params(params, net, {_model_as_code(model)})"
 
 
 def paragraph(fit: Estimates) -> str:

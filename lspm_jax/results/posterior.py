@@ -36,7 +36,7 @@ class Posterior:
         self.evaluator = Evaluator(layers_of(net)[layer], self.model, basis)
         self.params = self._seen(mixture[0])
         wanted = [x for x in draws if x in normals(self._layout) or x in mixture[0].extra]
-        self._draws = {name: draws[name].reshape(-1, *draws[name].shape[2:]) for name in wanted}
+        self._draws = {name: np.concatenate(draws[name]) for name in wanted}
         self._are_points = bool(draws)
 
     def draw(self, rng: np.random.Generator) -> Params:

@@ -15,7 +15,7 @@ from lspm_jax.inference.runtime.fingerprint import fingerprints
 KILLED = """
 import os, sys, lspm_jax as lspm
 from lspm_jax.inference.runtime import checkpoint
-checkpoint._WRITING_SHARE = 1e9
+checkpoint._WRITING_FRACTION = 1e9
 def die(progress):
     if progress.stage.startswith("refinement"):
         os._exit(9)
@@ -90,7 +90,7 @@ def test_a_checkpoint_of_format_1_on_sampled_pairs_gives_its_search_too(tmp_path
 def test_fingerprints_are_those_of_format_1_whatever_the_padding():
     net = replace(lspm.example("karate"), labels=list(range(300)), attributes={"x": range(300)})
     model = lspm.Model(covariates={"x": lspm.Difference("x")})
-    assert fingerprints(problem_of(net, model, Options()))[1].startswith("d596aae2ada37ca8")
+    assert fingerprints([problem_of(net, model, Options())])[1].startswith("d596aae2ada37ca8")
 
 
 def test_a_checkpoint_that_cannot_be_written_does_not_cost_the_fit(study, tmp_path):
@@ -101,3 +101,22 @@ def test_a_checkpoint_that_cannot_be_written_does_not_cost_the_fit(study, tmp_pa
             study[0], checkpoint=folder / "work.npz", progress=lambda _: shutil.rmtree(folder, True)
         )
     assert fit.elbo == study[2].elbo
+
+
+def test_the_memory_budget_may_change_but_not_the_start_or_what_is_fixed(study, tmp_path):
+    net, path, stages = study[0], tmp_path / "work.npz", []
+    options = {"checkpoint": path, "refine": False}
+    first = lspm.fit(net, memory_gb=1, **options)
+    again = lspm.fit(net, memory_gb=3, progress=stages.append, **options)
+    assert again.elbo == first.elbo and not stages
+    for other in ({"init": study[2]}, {"fixed": {"alpha": 1}}):
+        with pytest.raises(lspm.InputError, match="other options"):
+            lspm.fit(net, **options, **other)
+
+
+def test_a_checkpoint_of_format_2_resumes_in_the_middle_of_its_refinement(tmp_path):
+    path, stages = shutil.copy(Path(__file__).parent / "checkpoint_2.npz", tmp_path), []
+    options = {"restarts": 2, "max_dim": 4, "memory_gb": 1.0}
+    fit = lspm.fit(lspm.example("karate"), **options, checkpoint=path, progress=stages.append)
+    assert stages[0].stage.startswith("refinement") and stages[0].steps == 150
+    assert fit.converged and fit.elbo == pytest.approx(lspm.fit(fit.network, **options).elbo, abs=2)

@@ -9,10 +9,8 @@ import optax
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.inference import tuning
-from lspm_jax.inference.vi.runs import Run, Status
-from lspm_jax.inference.vi.stages import Stage
-from lspm_jax.inference.vi.stopping import judge_together
+from lspm_jax.inference.vi import response, stopping
+from lspm_jax.inference.vi.runs import Climb, Run
 from tests import oracles
 
 
@@ -25,7 +23,7 @@ def test_not_converging_is_said(study, refine):
 
 def test_far_more_steps_change_little(study, monkeypatch):
     net, _, fit = study
-    monkeypatch.setattr(tuning, "DRAWS_TOLERANCE", -np.inf)
+    monkeypatch.setattr(stopping, "DRAWS_TOLERANCE", -np.inf)
     with pytest.warns(lspm.FitWarning, match="did not converge"):
         longer = lspm.fit(net)
     steps = [x.history.refinement_traces.shape[1] for x in (fit, longer)]
@@ -54,12 +52,11 @@ def test_rejected_steps_do_not_pass_for_convergence(study, options):
 
 
 def test_nor_does_a_draw_that_is_not_finite():
-    stage = Stage("any", lspm.Model(bound="draws"), None, tolerance=1, max_steps=2000)
+    how = Climb("any", "draws", tolerance=1, batch=1)
     rising, flat = np.arange(150.0), np.zeros(150)
     rising[100] = flat[100] = -np.inf
-    runs = [Run(None, None, trace=trace, rounds=3) for trace in (rising, flat)]
-    verdicts = [judge_together([run], stage, None)[0].status for run in runs]
-    assert verdicts == [Status.RUNNING, Status.CONVERGED]
+    runs = [Run(None, None, how, trace=trace, rounds=3) for trace in (rising, flat)]
+    assert [stopping.have_levelled_off([run]) for run in runs] == [False, True]
 
 
 def test_nor_does_a_tiny_learning_rate(study):
@@ -85,7 +82,7 @@ def test_linear_response_matches_the_inverse_hessian():
 
 def test_a_solve_that_is_cut_short_is_mentioned(study, monkeypatch):
     net, _, whole = study
-    monkeypatch.setattr(tuning, "RESPONSE_ITERATIONS", 1)
+    monkeypatch.setattr(response, "_ITERATIONS", 1)
     fit = lspm.fit(net)
     assert fit.alpha_sd < whole.alpha_sd
     assert "cut short" in fit.summary() and "cut short" not in whole.summary()

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import jax
@@ -22,14 +23,14 @@ from lspm_jax.inference.options import Options
 from lspm_jax.inference.runtime import programs
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
-from lspm_jax.inference.vi import climb, refine, search
-from lspm_jax.inference.vi.moves.optimizers import PATIENT_MOMENTUM
+from lspm_jax.inference.vi import variational
 from lspm_jax.inference.vi.rounds import Round
-from lspm_jax.inference.vi.stages import Stage
-from lspm_jax.inference.vi.variational import data_for
+from lspm_jax.inference.vi.runs import Climb
 from lspm_jax.model.data import Layer
 from lspm_jax.model.elbo import log_likelihood
 from lspm_jax.model.pairs.sampled import SampledTiles
+from lspm_jax.model.prepare import data_for
+from tests.inference import engine
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +103,7 @@ def test_a_mesh_takes_the_devices_of_several_hosts():
     devices = Gpu(0), Gpu(1)
     with pytest.raises(ValueError, match="slice"):
         jax.make_mesh((2,), ("devices",), devices=devices)
-    assert tuple(programs.Program(devices, Round(None), ())._mesh.devices) == devices
+    assert tuple(programs.Program(devices, Round(None, False), False)._mesh.devices) == devices
 
 
 def in_cuda(function, *arguments):
@@ -178,6 +179,22 @@ def test_what_runs_at_one_time_fits_the_memory_budget(monkeypatch, threads, room
     assert f"{most_runs} at a time" in fit.summary()
 
 
+class Accelerator(Hardware):
+    """It batches as a GPU would, and keeps the arguments of each kind of round."""
+
+    def __init__(self):
+        super().__init__()
+        self.on_cpu, self.mixes_networks, self.threads, self.rounds = False, True, 1, {}
+
+    def compile(self, *_):
+        pass
+
+    def _program(self, task, batch, model, plan):
+        program, arguments = super()._program(task, batch, model, plan)
+        self.rounds[program] = partial(task, data_axes=0 if program._stacked else None), arguments
+        return program, arguments
+
+
 @pytest.mark.parametrize(
     ("pairs", "bound", "optimizer"),
     [
@@ -185,34 +202,69 @@ def test_what_runs_at_one_time_fits_the_memory_budget(monkeypatch, threads, room
         ("exact", "draws", None),
         ("near", "jensen", None),
         ("near", "tilted", None),
-        ("near", "draws", PATIENT_MOMENTUM),
-        ("sampled", "draws", PATIENT_MOMENTUM),
+        ("near", "draws", None),
+        ("sampled", "draws", None),
         ("sampled", "tilted", optax.adam(0.1)),
     ],
 )
 def test_the_variational_round_lowers_for_cuda(monkeypatch, pairs, bound, optimizer):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")  # for its tile sizes
-    model = lspm.Model(bound=bound, node_effects=True, prior=lspm.ClusterPrior())
-    problem = problem_of(lspm.example("karate"), model, Options(pairs=pairs))
-    params, stage = search.starts(problem, 2, 1)[0], Stage("any", model, optimizer, 0.1, 1)
-    stage = stage._replace(complete=pairs == "exact")
-    if pairs == "near" and bound == "jensen":
-        stage = stage._replace(bent_along=problem.net)
-    if bound != "jensen":
-        params = refine.ready_to_climb(params, problem)
-    job = climb._job(params, climb._blank_state(stage, params, problem.data), problem.data, stage)
-    assert lowers_for_cuda(
-        Round(optimizer),
-        jax.tree.map(lambda x: x[None], job.entry),
-        problem.data,
-        model,
-        climb._plan(params, stage, np.ones(1)),
-    )
+    model = lspm.Model(node_effects=True, prior=lspm.ClusterPrior())
+    problem = engine.problem_for(lspm.example("karate"), model, pairs=pairs, optimizer=optimizer)
+    how = Climb("any", bound, 0.1, 1, bound != "jensen", bends=(pairs, bound) == ("near", "jensen"))
+    hardware = Accelerator()
+    monkeypatch.setattr(programs.Program, "bytes_needed", lambda *_: 1 / 0)  # before it compiles
+    with pytest.raises(ZeroDivisionError):
+        engine.climbed(problem, engine.starts(problem, 2), how, Runtime(hardware))
+    ((task, arguments),) = hardware.rounds.values()
+    assert lowers_for_cuda(task, *arguments)
+
+
+def test_an_accelerator_fits_networks_of_different_sizes_as_one_batch(monkeypatch):
+    nets = [lspm.simulate(n, directed=False, seed=n)[0] for n in (40, 90)]
+    model, options = lspm.Model(), {"restarts": 2, "max_dim": 4}
+    alone = [lspm.fit(net, model, **options) for net in nets]
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    problems = [
+        replace(engine.problem_for(x, model, **options), index=k) for k, x in enumerate(nets)
+    ]
+    hardware = Accelerator()
+    together = variational.solve(problems, Runtime(hardware))
+    for one, other in zip(alone, together, strict=True):
+        assert other.converged and other.elbo == pytest.approx(one.elbo, abs=0.1)
+        assert other.sds["alpha"] == pytest.approx(one.alpha_sd, rel=0.05)
+    steps = [len(x.refinements[0].trace) for x in together]  # each stopped by itself
+    assert steps == [x.history.refinement_traces.shape[1] for x in alone] and len(set(steps)) == 2
+    mixed = [x for program, x in hardware.rounds.items() if program._stacked]
+    assert {arguments[2].bound for _, arguments in mixed} == {"jensen", "draws"}
+    for task, arguments in mixed:
+        assert set(np.sum(arguments[1].real, axis=1).tolist()) == {40, 90}
+        assert lowers_for_cuda(task, *arguments)
+
+
+def test_work_goes_to_the_default_device_and_tiles_suit_the_named_one():
+    script = """
+import jax, lspm_jax as lspm
+from lspm_jax.inference.runtime import programs
+from lspm_jax.model import prepare
+used, make, net = set(), programs.Program, lspm.example("karate")
+programs.Program = lambda devices, *rest: used.add(devices) or make(devices, *rest)
+with jax.default_device(jax.devices()[1]):
+    lspm.fit(net, refine=False, restarts=1)
+assert used == {(jax.devices()[1],)}
+jax.default_backend, seen, shape = lambda: "gpu", [], prepare._shape
+prepare._shape = lambda *x, **k: seen.append(prepare.on_cpu()) or shape(*x, **k)
+lspm.prepare(net)
+lspm.fit(net, refine=False, restarts=1, devices=jax.devices()[1:])
+assert not seen[0] and seen[-1]
+"""
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
 
 
 def test_the_papers_sweep_lowers_for_cuda():
     problem = problem_of(lspm.example("karate"), None, Options())
-    start = search.starts(problem, 5, 1)[0]
+    start = problem.padded(engine.starts(problem, 5)[0])
     assert lowers_for_cuda(paper.sweep, start, problem.data, problem.model)
 
 
@@ -233,7 +285,7 @@ def test_a_block_of_draws_lowers_for_cuda(monkeypatch, kernel):
     hardware, options = Lowering(), Options(method="mcmc", sampling=lspm.Sampling(kernel=kernel))
     hardware.on_cpu = False
     problem = problem_of(lspm.example("karate"), lspm.Model(prior=lspm.NormalPrior()), options)
-    q = problem.unpadded(search.starts(problem, 2, 1)[0])
+    q = engine.starts(problem, 2)[0]
     chains, rng = sampling._kernel([q, q], problem, Runtime(hardware)), np.random.default_rng(0)
     with pytest.raises(StopIteration, match="True"):
         chains.advance(chains.begin(rng), 0, 1, rng)

@@ -5,13 +5,12 @@ import optax
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.api.fitting import problem_of
-from lspm_jax.inference.options import Options
-from lspm_jax.inference.runtime.runtime import Runtime
-from lspm_jax.inference.vi import rounds, search
-from lspm_jax.inference.vi.climb import climb
+from lspm_jax.inference import restarts
+from lspm_jax.inference.vi import rounds
+from lspm_jax.inference.vi.recipes import exact
 from lspm_jax.inference.vi.runs import Status, best_of
 from tests import oracles
+from tests.inference import engine
 
 
 def test_it_recovers_the_truth_from_a_poor_start(study):
@@ -38,22 +37,17 @@ def test_the_search_keeps_its_highest_restart(study):
 
 def test_the_seed_decides_the_fit_and_nothing_is_traced_again(study, monkeypatch):
     net, _, fit = study
-    monkeypatch.setattr(rounds, "_run_round", None)  # tracing it would raise
+    monkeypatch.setattr(rounds, "judged", None)  # tracing it would raise
     np.testing.assert_array_equal(lspm.fit(net).positions, fit.positions)
     assert not np.array_equal(lspm.fit(net, seed=1).positions, fit.positions)
     assert lspm.fit(lspm.simulate(57, directed=False)[0]).converged
 
 
 def test_a_restart_that_is_not_finite_never_wins(study):
-    problem, runtime = problem_of(study[0], None, Options()), Runtime()
-    starts = search.starts(problem, 5, 10)
+    problem = engine.problem_for(study[0])
+    starts = engine.starts(problem, 5, 10)
     starts[0] = starts[0]._replace(z_mean=starts[0].z_mean * np.nan)
-    runs = climb(
-        [(x, problem.data) for x in starts],
-        search.search_stage(problem, runtime.hardware, 5, 10),
-        problem,
-        runtime,
-    )
+    runs = engine.climbed(problem, starts, engine.climb_in(exact.recipe(problem).search))
     assert runs[0].status == Status.FAILED and best_of(runs).status == Status.CONVERGED
     with pytest.raises(FloatingPointError):
         best_of(runs[:1])
@@ -94,8 +88,10 @@ def test_the_truncation_grows_to_seven_dimensions():
 
 def test_the_search_alone_grows_from_where_it_stands(monkeypatch):
     net, scalings = lspm.simulate(250, shrinkage=[0.8] + [1.02] * 6, alpha=8)[0], []
-    starts = search.starts
-    monkeypatch.setattr(search, "starts", lambda *x, **k: scalings.append(x[1]) or starts(*x, **k))
+    starts = restarts.starts
+    monkeypatch.setattr(
+        restarts, "starts", lambda *x, **k: scalings.append(x[1]) or starts(*x, **k)
+    )
     fit = lspm.fit(net, refine=False)
     assert fit.n_dims == 7 and fit.params.z_var.shape == (10,) and scalings == [5]
 

@@ -8,17 +8,16 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 import lspm_jax as lspm
-from lspm_jax.api.fitting import problem_of
-from lspm_jax.inference.options import Options
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
-from lspm_jax.inference.vi import refine, search
-from lspm_jax.inference.vi.climb import climb
+from lspm_jax.inference.vi.recipes import near
+from lspm_jax.inference.vi.variational import RECIPES
 from lspm_jax.model.pairs.near import CUT_OFF, NearTiles
 from lspm_jax.model.pairs.sampled import SampledTiles
 from lspm_jax.model.prepare import build_data, with_zeros_weighed
 from lspm_jax.results.checks import folds
 from tests import oracles
+from tests.inference import engine
 
 MODEL = lspm.Model()
 KINDS = [{"directed": True}, {"directed": False}, {"n_rows": 140}]
@@ -92,12 +91,9 @@ def test_an_edge_is_taken_out_of_the_very_sample_that_has_it():
 
 
 def test_long_strides_along_its_bends_straighten_a_map_sooner():
-    problem = problem_of(spatial(20_000)[0], None, Options())
-    stage = search.first_stage(problem, Hardware())._replace(max_steps=12)
-    start = [(search.starts(problem, 2, 1)[0], problem.data)]
-    bent, plain = (
-        climb(start, x, problem, Runtime())[0] for x in (stage, stage._replace(bent_along=None))
-    )
+    problem = engine.problem_for(spatial(20_000)[0], max_steps=12)
+    how, start = engine.climb_in(near.recipe(problem).search), near.starts(problem)
+    bent, plain = (engine.climbed(problem, start, x)[0] for x in (how, how._replace(bends=False)))
     assert bent.trace[0] == pytest.approx(plain.trace[0], rel=1e-6)
     assert bent.elbo > plain.elbo + 0.02 * 20_000
 
@@ -145,7 +141,7 @@ def test_the_sum_is_chosen_by_size_and_kind():
     import networkx as nx
 
     def chosen(net):
-        return problem_of(net, None, Options()).data.pairs.name
+        return engine.problem_for(net).data.pairs.name
 
     assert chosen(spatial(500)[0]) == "exact"
     assert chosen(spatial(4000)[0]) == "near"
@@ -169,15 +165,13 @@ def test_a_large_fit_is_predicted_and_checked_without_all_pairs(study):
 
 @pytest.mark.parametrize("pairs", ["near", "sampled"])
 def test_threads_that_share_the_pairs_take_the_same_steps(pairs):
-    problem = problem_of(
-        spatial(600)[0], lspm.Model(node_effects=True), Options(pairs=pairs, restarts=1)
-    )
-    hardware, params = Hardware(), search.starts(problem, 2, 1)[0]
-    params = refine.ready_to_climb(problem.unpadded(params), problem)
-    stage = refine.refinement_stage(problem, hardware)._replace(max_steps=8)
-    runs = []
+    options = {"pairs": pairs, "restarts": 1, "max_steps": 8}
+    problem = engine.problem_for(spatial(600)[0], lspm.Model(node_effects=True), **options)
+    recipe, hardware, runs = RECIPES[pairs].recipe(problem), Hardware(), []
+    how = engine.climb_in(recipe.refinement if pairs == "near" else recipe.search)
+    assert how.sharded and how.bound == "draws"
     for hardware.threads in (1, 5):
-        runs += climb([(params, problem.data)], stage, problem, Runtime(hardware))
+        runs += engine.climbed(problem, engine.starts(problem, 2), how, Runtime(hardware))
     assert runs[0].trace[-1] > runs[0].trace[0] + 100
     np.testing.assert_allclose(runs[1].trace, runs[0].trace, rtol=1e-4)
     np.testing.assert_allclose(runs[1].params.z_mean, runs[0].params.z_mean, atol=0.01)

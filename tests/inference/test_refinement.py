@@ -10,11 +10,9 @@ import pytest
 from scipy.special import expit
 
 import lspm_jax as lspm
-from lspm_jax.api.fitting import problem_of
-from lspm_jax.inference.options import Options
-from lspm_jax.inference.runtime.runtime import Runtime
-from lspm_jax.inference.vi import refine, search
+from lspm_jax.inference.vi.recipes import exact
 from tests import oracles
+from tests.inference import engine
 
 
 @pytest.fixture(scope="module")
@@ -47,14 +45,17 @@ def test_networks_are_drawn_from_every_restart(lesmis):
 
 
 def test_a_restart_that_lags_far_behind_is_not_mixed_in(study):
-    problem = problem_of(study[0], None, Options(max_steps=20))
-    good = max(search.search(problem, Runtime()), key=lambda run: run.elbo)
-    shuffled = np.random.default_rng(0).permutation(good.params.z_mean * 3)
-    lost = replace(good, params=good.params._replace(z_mean=shuffled))
-    refined = refine.refine(problem, Runtime(), [lost, good])
-    assert len(refined.tried) == 2 and [run.elbo for run in refined.mixed] == [
-        refined.tried[1].elbo
-    ]
+    problem = engine.problem_for(study[0], max_steps=20)
+    recipe = exact.recipe(problem)
+
+    def add_a_lost_run(work):
+        good = work.runs[0]
+        shuffled = np.random.default_rng(0).permutation(good.params.z_mean * 3)
+        work.runs = [replace(good, params=good.params._replace(z_mean=shuffled)), good]
+
+    steps = [*recipe.search, add_a_lost_run, *recipe.refinement]
+    work = engine.worked(problem, exact.starts(problem), steps)
+    assert len(work.runs) == 2 and [run.elbo for run in work.mixed] == [work.runs[1].elbo]
 
 
 @pytest.mark.slow

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.inference import tuning
-from lspm_jax.inference.mcmc import diagnostics, sampling
+from lspm_jax.inference.mcmc import chains, diagnostics, sampling
+from lspm_jax.inference.mcmc.kernel import BLOCK
+from lspm_jax.inference.options import ADAPTIVE_SAMPLING
 from lspm_jax.inference.runtime import programs
 
 NET, TRUTH = lspm.simulate(40, seed=2)
@@ -49,8 +50,9 @@ def test_any_seed_gives_its_own_draws_again():
 
 
 def test_chains_that_never_pass_stop_at_the_limit_and_are_thinned(monkeypatch):
-    for name, value in [("LEAST_EFFECTIVE", 1e9), ("MOST_DRAWS_IF_SMALL", 330), ("MOST_KEPT", 100)]:
-        monkeypatch.setattr(tuning, name, value)
+    monkeypatch.setattr(diagnostics, "_LEAST_EFFECTIVE", 1e9)
+    monkeypatch.setattr(chains, "_MOST_DRAWS_IF_SMALL", 330)
+    monkeypatch.setattr(chains, "_MOST_KEPT", 100)
     with pytest.warns(lspm.FitWarning, match="not converged"):
         fit = sample()
     assert not fit.converged and fit.draws["alpha"].shape == (4, 83)
@@ -61,14 +63,14 @@ def test_ctrl_c_keeps_the_variational_fit_and_the_checkpoint_resumes(sampled, tm
     path, steps = tmp_path / "work.npz", []
 
     def interrupt(now):
-        if now.stage == "sampling" and now.steps > tuning.WARMUP:
+        if now.stage == "sampling" and now.steps > ADAPTIVE_SAMPLING.warmup:
             raise KeyboardInterrupt
 
     with pytest.raises(lspm.FitInterrupted) as stop:
         sample(checkpoint=path, progress=interrupt)
     assert stop.value.fit.n_dims == 2 and "MCMC was interrupted" in stop.value.fit.summary()
     resumed = sample(checkpoint=path, progress=lambda now: steps.append(now.steps))
-    assert min(steps) > tuning.WARMUP + tuning.BLOCK
+    assert min(steps) > ADAPTIVE_SAMPLING.warmup + BLOCK
     np.testing.assert_array_equal(resumed.draws["z"], sampled.draws["z"])
 
 
@@ -97,3 +99,10 @@ def test_chains_that_disagree_or_diverge_are_warned_of(sampled):
     found = diagnostics.diagnose({"alpha": apart}, sampled.draws["z"]) | {"divergences": 3}
     diverged, unmixed = sampling.warnings_for(found)
     assert diverged.startswith("3 draws") and "not converged" in unmixed
+
+
+@pytest.mark.slow
+def test_a_parameter_without_entries_is_sampled():
+    net = lspm.simulate(30, seed=3)[0]
+    fit = lspm.fit(net, lspm.Model("ordinal"), method="mcmc", max_dim=4)
+    assert fit.draws["cut_gaps"].shape[2] == 0 and np.isfinite(fit.predict()).all()

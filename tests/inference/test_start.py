@@ -5,7 +5,7 @@ from scipy.linalg import orthogonal_procrustes
 from scipy.spatial import procrustes
 
 import lspm_jax as lspm
-from lspm_jax.inference import start, tuning
+from lspm_jax.inference import restarts, start
 
 
 @pytest.mark.parametrize("side", [8, 30])
@@ -25,7 +25,7 @@ def test_small_components_use_up_no_dimension():
 
 def test_the_noise_has_a_twentieth_of_the_variance():
     points = np.random.default_rng(0).normal(size=(5000, 2)) * 3
-    noise = start.with_noise(points, tuning.START_NOISE, np.random.default_rng(1)) - points
+    noise = start.with_noise(points, restarts.NOISE, np.random.default_rng(1)) - points
     assert noise.var() / points.var() == pytest.approx(0.05, rel=0.05)
 
 

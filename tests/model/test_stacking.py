@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lspm_jax as lspm
-from lspm_jax.inference.vi.moves.coordinates import Coordinates, posterior_units
+from lspm_jax.inference.vi.moves.coordinates import Coordinates
 from lspm_jax.model.elbo import conform, log_likelihood
 from lspm_jax.model.priors.gamma_process import moments_of
 from lspm_jax.model.stacking import paths, times
@@ -141,8 +141,8 @@ def test_the_program_does_not_grow_with_the_number_of_times():
 def test_the_optimisers_coordinates_give_the_paths_back(x64):
     nets, model = lspm.stack(networks(True, True, True, True), times=TIMES), lspm.Model()
     params, data, _ = conform(random_params(nets, model), lspm.prepare(nets), model)
-    coordinates = Coordinates.at(params, posterior_units(params, data))
-    again = coordinates.decode(coordinates.encode(params, data.layout), params, data.layout)
+    coordinates = Coordinates.at(params, data)
+    again = coordinates.decode(coordinates.encode(params, data), params, data)
     for x, y in zip(*map(jax.tree.leaves, (again, params)), strict=True):
         np.testing.assert_allclose(x, y, atol=1e-10)
 

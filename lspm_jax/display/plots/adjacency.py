@@ -10,7 +10,7 @@ import numpy as np
 from lspm_jax.display import nodes, style
 from lspm_jax.display.choosing import one_network
 from lspm_jax.display.plots.block import block_of
-from lspm_jax.inference.options import require_choice
+from lspm_jax.network.errors import require_choice
 from lspm_jax.results.fit import Fit
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from lspm_jax.display import layers, nodes, style
 from lspm_jax.display.colouring import colouring_of
 from lspm_jax.display.frames import absence_note, chosen_frame, frames_of, maps_of
 from lspm_jax.display.plane import chosen_dims, plane_of
-from lspm_jax.inference.options import require_choice
 from lspm_jax.network import InputError, Network
+from lspm_jax.network.errors import require_choice
 from lspm_jax.results.fit import Fit
 from lspm_jax.results.wording import NO_STRUCTURE
 

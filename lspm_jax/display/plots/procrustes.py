@@ -11,9 +11,9 @@ from lspm_jax.display import layers, nodes, style
 from lspm_jax.display.colouring import colouring_of
 from lspm_jax.display.frames import absence_note, chosen_frame, frames_of
 from lspm_jax.display.plane import chosen_dims
-from lspm_jax.inference.options import require_choice
-from lspm_jax.inference.procrustes import procrustes_align, procrustes_correlation
+from lspm_jax.model.procrustes import procrustes_align, procrustes_correlation
 from lspm_jax.network import InputError
+from lspm_jax.network.errors import require_choice
 from lspm_jax.results.fit import Fit
 
 if TYPE_CHECKING:

@@ -6,11 +6,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.mcmc.density import Sites
 from lspm_jax.inference.mcmc.kernel import Kernel
+from lspm_jax.inference.problem import SMALL_NODES, Problem
 from lspm_jax.inference.runtime.progress import Progress
 from lspm_jax.inference.runtime.runtime import Runtime
+from lspm_jax.model.exact.density import Sites
+
+# Without a `Sampling`, for each chain:
+_FIRST_DRAWS = 75  # they then run a third as long again for as long as they have not converged
+_MOST_DRAWS_IF_SMALL, _MOST_DRAWS = 10_000, 2000
+_MOST_KEPT, _MOST_KEPT_BYTES = 1000, 2**28  # beyond which draws are thinned; the bytes are in all
 
 
 class Chains(NamedTuple):
@@ -28,29 +33,27 @@ def run_chains(
     kernel: Kernel,
     draws: int | None,
     has_converged: Callable[[Sites], bool],
-    seed: int,
+    problem: Problem,
     runtime: Runtime,
 ) -> Chains:
     """Take exactly `draws` from each chain, or with None go on until they have converged."""
-    part, checkpoint, warmup = runtime.next_part(), runtime.checkpoint, kernel.warmup
-    chains = Chains(kernel.begin(np.random.default_rng([seed, part])), {})
-    chains = chains._replace(goal=warmup + (draws or tuning.FIRST_DRAWS))
-    small = len(kernel.data.real) <= tuning.SMALL_NODES
-    most = tuning.MOST_DRAWS_IF_SMALL if small else tuning.MOST_DRAWS
-    if checkpoint is not None and (saved := checkpoint.recall(part)):
+    part, seed, warmup = runtime.next_part(problem.index), problem.options.seed, kernel.warmup
+    chains = Chains(kernel.begin(np.random.default_rng([seed, part.number])), {})
+    chains = chains._replace(goal=warmup + (draws or _FIRST_DRAWS))
+    most = _MOST_DRAWS_IF_SMALL if problem.net.n_nodes <= SMALL_NODES else _MOST_DRAWS
+    if saved := part.recall():
         chains = _restored(chains, saved)
     while chains.done < chains.goal:
-        rng = np.random.default_rng([seed, part, 1 + chains.done])
+        rng = np.random.default_rng([seed, part.number, 1 + chains.done])
         until = warmup if chains.done < warmup else chains.goal
         state, block = kernel.advance(chains.state, chains.done, until - chains.done, rng)
         chains = _with_block(chains._replace(state=state), block, warmup)
         if draws is None and chains.draws:
             chains = _thinned(chains)
             if chains.done == chains.goal and not has_converged(chains.draws):
-                longer = min(round(tuning.GROWTH * (chains.goal - warmup)), most)
+                longer = min(round(4 / 3 * (chains.goal - warmup)), most)
                 chains = chains._replace(goal=warmup + longer)
-        if checkpoint is not None:
-            checkpoint.record(part, _as_arrays(chains))
+        part.record(_as_arrays(chains))
         runtime.report(Progress("sampling", chains.done, chains.goal, np.nan))
     return chains
 
@@ -68,9 +71,9 @@ def _with_block(chains: Chains, block: Sites, warmup: int) -> Chains:
 
 
 def _thinned(chains: Chains) -> Chains:
-    """Every other draw, if there are too many. A check of convergence needs `FIRST_DRAWS`."""
+    """Every other draw, if there are too many. A check of convergence needs `_FIRST_DRAWS`."""
     kept, size = chains.draws["diverging"].shape[1], sum(x.nbytes for x in chains.draws.values())
-    if kept > tuning.MOST_KEPT or (size > tuning.MOST_KEPT_BYTES and kept > 2 * tuning.FIRST_DRAWS):
+    if kept > _MOST_KEPT or (size > _MOST_KEPT_BYTES and kept > 2 * _FIRST_DRAWS):
         draws = {name: x[:, ::2].copy() for name, x in chains.draws.items()}
         return chains._replace(draws=draws, thinning=2 * chains.thinning)
     return chains

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from lspm_jax.inference import tuning
-
 _NEVER_MOVED = 1e9  # the R-hat of chains without any variance
+_WATCHED_PAIRS = 100  # whose distances are looked at, besides the listed scalars
+_WORST_R_HAT, _LEAST_EFFECTIVE = 1.05, 100  # what converged chains reach in all of those
 
 
 def diagnose(scalars: dict[str, np.ndarray], positions: np.ndarray) -> dict[str, float]:
-    """Split R-hat and effective size, at their worst over what a turn of the map leaves alone.
+    """Split R-hat and effective size, at their worst over what a rotation of the map leaves alone.
 
-    Each array is (chains, draws, ...). The first scalar is α, and a constant one is passed over.
+    Each array is (chains, draws, ...). The first scalar is α, and what is constant is passed over.
     """
     from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 
     n, rng = positions.shape[2], np.random.default_rng(0)
-    first = rng.integers(n, size=tuning.WATCHED_PAIRS)
-    second = (first + rng.integers(1, n, size=tuning.WATCHED_PAIRS)) % n
+    first = rng.integers(n, size=_WATCHED_PAIRS)
+    second = (first + rng.integers(1, n, size=_WATCHED_PAIRS)) % n
     distances = np.linalg.norm(positions[:, :, first] - positions[:, :, second], axis=-1)
-    moving = [x for x in scalars.values() if np.ptp(x)]
-    watched = np.dstack([next(iter(scalars.values())), *moving, distances]).astype(float)
+    watched = np.dstack([*scalars.values(), distances]).astype(float)
+    moving = np.ptp(watched, axis=(0, 1)) > 0  # the rest is held fixed, since chains begin apart
     with np.errstate(all="ignore"):
         r_hat, size = split_gelman_rubin(watched), effective_sample_size(watched)
     r_hat = np.nan_to_num(r_hat, nan=_NEVER_MOVED, posinf=_NEVER_MOVED)
@@ -27,6 +27,8 @@ def diagnose(scalars: dict[str, np.ndarray], positions: np.ndarray) -> dict[str,
     count = positions.shape[0] * positions.shape[1]
     most = count * np.log10(count)
     size = np.nan_to_num(np.where(size < 0, most, np.minimum(size, most)))
+    if moving.any():
+        r_hat, size = np.where(moving, r_hat, 1), np.where(moving, size, most)
     return {
         "r_hat": float(r_hat.max()),
         "effective_size": float(size.min()),
@@ -36,8 +38,8 @@ def diagnose(scalars: dict[str, np.ndarray], positions: np.ndarray) -> dict[str,
 
 
 def have_mixed(diagnostics: dict[str, float]) -> bool:
-    agree = diagnostics["r_hat"] <= tuning.WORST_R_HAT
-    return agree and diagnostics["effective_size"] >= tuning.LEAST_EFFECTIVE
+    agree = diagnostics["r_hat"] <= _WORST_R_HAT
+    return agree and diagnostics["effective_size"] >= _LEAST_EFFECTIVE
 
 
 def warnings_for(diagnostics: dict[str, float]) -> list[str]:

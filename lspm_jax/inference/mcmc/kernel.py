@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lspm_jax.inference.mcmc.density import Sites
-from lspm_jax.inference.mcmc.exact_model import ExactModel
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.model.data import Data
+from lspm_jax.model.exact.density import Sites
+from lspm_jax.model.exact.program import ExactModel
 from lspm_jax.model.model import Model
+
+BLOCK = 25  # trajectories in one call of the device
 
 
 class Start(NamedTuple):

@@ -9,12 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.mcmc.density import Sites, constrained, potential
-from lspm_jax.inference.mcmc.exact_model import ExactModel
-from lspm_jax.inference.mcmc.kernel import Kernel
+from lspm_jax.inference.mcmc.kernel import BLOCK, Kernel
 from lspm_jax.inference.runtime.devices import Job
 from lspm_jax.model.data import Data
+from lspm_jax.model.exact.density import Sites, constrained, potential
+from lspm_jax.model.exact.program import ExactModel
 from lspm_jax.model.model import Model
 
 
@@ -39,9 +38,9 @@ class _Trees:
     def _chain(self, entry: Any, data: Data, model: Model, count: Any) -> Any:
         kernel = NUTS(
             potential_fn=partial(potential, self.program, data, model),
-            step_size=tuning.NUTS_FIRST_STEP,
+            step_size=0.05,
             target_accept_prob=self.target_accept,
-            max_tree_depth=tuning.NUTS_DEPTHS,
+            max_tree_depth=(7, 10),  # in the warm-up a poor step size would make deep trees
         )
         if count is None:
             return kernel.init(entry[0], self.warmup, entry[1], (), {})
@@ -55,9 +54,7 @@ class _Trees:
             state = kernel.sample(carry[0], (), {})
             return state, jax.tree.map(lambda all_, x: all_.at[k].set(x), carry[1], draw_at(state))
 
-        blank = jax.tree.map(
-            lambda x: jnp.stack([jnp.zeros_like(x)] * tuning.BLOCK), draw_at(entry)
-        )
+        blank = jax.tree.map(lambda x: jnp.stack([jnp.zeros_like(x)] * BLOCK), draw_at(entry))
         return jax.lax.fori_loop(0, count, one_draw, (entry, blank))
 
 
@@ -69,7 +66,7 @@ class Nuts(Kernel):
     def advance(
         self, state: list[Any], done: int, most: int, rng: np.random.Generator
     ) -> tuple[list[Any], Sites]:
-        count = min(most, tuning.BLOCK)
+        count = min(most, BLOCK)
         states, draws = zip(*self._run(state, np.int32(count)), strict=True)
         return list(states), jax.tree.map(lambda *x: np.stack(x)[:, :count], *draws)
 

@@ -1,52 +1,62 @@
 """MCMC on the exact model, started and scaled from the variational restarts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle, islice
 
 import jax
 import numpy as np
 
-from lspm_jax.inference import tuning
 from lspm_jax.inference.mcmc import geometry
 from lspm_jax.inference.mcmc.chains import run_chains
-from lspm_jax.inference.mcmc.density import Sites, unconstrained
 from lspm_jax.inference.mcmc.diagnostics import diagnose, have_mixed, warnings_for
-from lspm_jax.inference.mcmc.exact_model import ExactModel
 from lspm_jax.inference.mcmc.hamiltonian import Hamiltonian
 from lspm_jax.inference.mcmc.kernel import Kernel, Start
 from lspm_jax.inference.mcmc.nuts import Nuts
-from lspm_jax.inference.options import Sampling
-from lspm_jax.inference.problem import Problem
+from lspm_jax.inference.options import ADAPTIVE_SAMPLING, Sampling
+from lspm_jax.inference.problem import SMALL_NODES, Problem
 from lspm_jax.inference.runtime.runtime import Runtime
-from lspm_jax.inference.scalars import Scalars, scalars_of
 from lspm_jax.inference.solution import Solution
-from lspm_jax.inference.start import as_floats
 from lspm_jax.inference.vi import variational
 from lspm_jax.inference.vi.dimensions import with_more
+from lspm_jax.model.data import Held
 from lspm_jax.model.elbo import conform, elbo, jitted_update
-from lspm_jax.model.inputs import fixed_dims
-from lspm_jax.model.layout import carried_along, centre_of, normals, of_positions, rotated
-from lspm_jax.model.params import Params, by_name, with_values
+from lspm_jax.model.exact.density import Sites, unconstrained
+from lspm_jax.model.exact.program import ExactModel
+from lspm_jax.model.layout import (
+    all_slots,
+    carried_along,
+    centre_of,
+    normals,
+    of_positions,
+    rotated,
+)
+from lspm_jax.model.params import Params, as_floats, by_name, with_values
 from lspm_jax.model.prepare import build_data
-from lspm_jax.model.stacking import paths
-from lspm_jax.model.stacking.times import MODES
+from lspm_jax.model.scalars import Scalars, scalars_of
+from lspm_jax.network import InputError
 
 _KERNELS: dict[str, type[Kernel]] = {"hmc": Hamiltonian, "nuts": Nuts}
 
 
-def solve(problem: Problem, runtime: Runtime) -> Solution:
+def solve(problems: Sequence[Problem], runtime: Runtime) -> list[Solution]:
     """Sample. If Ctrl-C stops that, the variational fit that it began from is what is kept."""
-    # Refinement would cost a small network as much as its chains, and only choose the truncation.
-    prior, small = problem.model.prior, problem.net.n_nodes <= tuning.SMALL_NODES
-    chooses = prior.decides or prior.proposes or (prior.shrinks and not problem.options.max_dim)
-    start = variational.solve(problem, runtime, sds=False, rough=small and not chooses)
-    if not runtime.interrupted:
-        with runtime.interruptible():
-            sampled = _sample_from(start, problem, runtime)
-            if not runtime.interrupted:
-                return sampled
+    found = variational.solve(problems, runtime, _how_far)
+    sampled: list[Solution] = []
+    with runtime.interruptible():
+        for start, problem in zip(found, problems, strict=True) if not runtime.interrupted else ():
+            sampled.append(_sample_from(start, problem, runtime))
     warning = "MCMC was interrupted. This is the variational fit that it began from."
-    return replace(start, converged=False, warnings=[warning])
+    return sampled + [
+        replace(x, converged=False, warnings=[warning]) for x in found[len(sampled) :]
+    ]
+
+
+def _how_far(problem: Problem) -> int:
+    """Refinement would cost a small network as much as its chains, only to choose dimensions."""
+    prior, small = problem.model.prior, problem.net.n_nodes <= SMALL_NODES
+    chooses = prior.decides or prior.proposes or (prior.shrinks and not problem.options.max_dim)
+    return variational.SEARCH if small and not chooses else variational.REFINEMENT
 
 
 def _sample_from(start: Solution, problem: Problem, runtime: Runtime) -> Solution:
@@ -58,6 +68,7 @@ def _sample_from(start: Solution, problem: Problem, runtime: Runtime) -> Solutio
     )
     qs = [_in_dims(params, n_dims, problem) for params in restarts]
     kernel, scalars = _kernel(qs, problem, runtime), scalars_of(problem.net, problem.model)
+    stacking = problem.data.stacking
     unknowns = list(centre_of(qs[0], problem.data.layout))
 
     def listed(draws: Sites) -> Sites:
@@ -66,24 +77,25 @@ def _sample_from(start: Solution, problem: Problem, runtime: Runtime) -> Solutio
     chains = run_chains(
         kernel,
         None if asked is None else asked.draws,
-        lambda draws: have_mixed(diagnose(listed(draws), geometry.positions_in(draws))),
-        problem.options.seed,
+        lambda draws: have_mixed(diagnose(listed(draws), stacking.positions_in(draws))),
+        problem,
         runtime,
     )
-    draws, numbers = dict(chains.draws), listed(chains.draws)
-    draws.pop(MODES, None)  # the steps say the same
-    diagnostics = diagnose(numbers, geometry.positions_in(draws))
+    draws = {name: x for name, x in chains.draws.items() if name not in stacking.latent_sites}
+    numbers = listed(draws)
+    diagnostics = diagnose(numbers, stacking.positions_in(draws))
     diagnostics |= {"divergences": chains.divergences, "thinning": chains.thinning}
     effective = np.ones(n_dims, bool)
     if shrinks:
         points = {name: draws[name] for name in unknowns if name in draws}
         strengths = geometry.strengths(points, kernel.data, kernel.model, runtime.hardware)
-        draws["n_dims"] = (strengths > tuning.EFFECTIVE_STRENGTH).sum(axis=2)
+        draws["n_dims"] = (strengths > 2).sum(axis=2)
         count = int(np.bincount(draws["n_dims"].ravel()).argmax())
-        count = count or _beats_no_positions(start, problem, runtime)
+        count = max(count, problem.data.held_dims) or _beats_no_positions(start, problem, runtime)
         effective = np.arange(n_dims) < count
     if not _anchored(qs[0], problem):
-        draws = carried_along(geometry.aligned(draws), draws, problem.data.layout)
+        moved = geometry.aligned(draws, problem.data, problem.frame, int(effective.sum()))
+        draws = carried_along(moved, draws, problem.data.layout)
     summary = _summarise(draws, chains.draws, qs[0], problem)
     warnings = warnings_for(diagnostics)
     cramped = [f"All {n_dims} dimensions that were sampled are effective. Raise max_dim."]
@@ -100,7 +112,8 @@ def _sample_from(start: Solution, problem: Problem, runtime: Runtime) -> Solutio
         draws=numbers | draws,
         diagnostics=diagnostics,
         notes=thinned * (chains.thinning > 1),
-        warnings=warnings + cramped * bool(shrinks and effective.all()),
+        warnings=warnings
+        + cramped * bool(shrinks and effective.all() and n_dims > problem.data.held_dims),
     )
 
 
@@ -108,7 +121,9 @@ def _beats_no_positions(start: Solution, problem: Problem, runtime: Runtime) -> 
     """It is the refinement that sets a faint map against the model without positions."""
     if not start.refinements:
         problem = replace(problem, options=replace(problem.options, refine=True))
-        start = variational.solve(problem, runtime, sds=False)
+        (start,) = variational.solve([problem], runtime, lambda _: variational.REFINEMENT)
+    if runtime.interrupted:
+        raise KeyboardInterrupt
     return bool(start.effective.any())
 
 
@@ -119,7 +134,7 @@ def _in_dims(params: Params, n_dims: int, problem: Problem) -> Params:
     params = with_values(params, {k: np.broadcast_to(values[k], x) for k, x in shapes.items()})
     if p < n_dims:
         params = with_more(params, n_dims, layout)
-        params.z_var[:, p:] = faint = tuning.FAINT_VARIANCE / np.arange(1, 1 + n_dims - p) ** 2
+        params.z_var[:, p:] = faint = 0.03 / np.arange(1, 1 + n_dims - p) ** 2
         added = 2 * faint.sum() * problem.data.stacking.slopes(params)
         params = params._replace(alpha_mean=params.alpha_mean + added)
     params = as_floats(params)
@@ -128,7 +143,7 @@ def _in_dims(params: Params, n_dims: int, problem: Problem) -> Params:
 
 def _kernel(qs: list[Params], problem: Problem, runtime: Runtime) -> Kernel:
     """Each chain begins at a draw from its own restart, so that they begin apart."""
-    settings = problem.options.sampling or Sampling(warmup=tuning.WARMUP)
+    settings = problem.options.sampling or ADAPTIVE_SAMPLING
     model = replace(problem.model, prior=problem.model.prior.for_sampling(qs[0]))
     program = ExactModel.of(problem.net, model, qs[0].z_mean.shape[1])
     data, starts = build_data(problem.net, model, pad=False), []
@@ -141,10 +156,28 @@ def _kernel(qs: list[Params], problem: Problem, runtime: Runtime) -> Kernel:
         variances = {name: values[f"{name}_var"] for name in normals(data.layout)} | guesses
         point = {name: np.asarray(x, params.z_mean.dtype) for name, x in (point | sites).items()}
         starts.append(Start(jax.device_get(unconstrained(program, data, model, point)), variances))
+    data = replace(data, held=_held_sites(starts[0].free, qs[0], problem))
+    for start in starts:  # a coordinate that is held fixed is an idle standard normal
+        for name in data.held.keys() & start.variances.keys():
+            start.variances[name] = np.where(data.held[name].where, 1, start.variances[name])
     kind = _KERNELS[settings.kernel]
     return kind(
         program, data, model, runtime.hardware, starts, settings.warmup, settings.target_accept
     )
+
+
+def _held_sites(free: Sites, params: Params, problem: Problem) -> dict[str, Held]:
+    """What is held fixed, by the name of its site and without constraints."""
+    slots, found = all_slots(params, problem.data.layout), {}
+    for name, (where, values) in jax.device_get(problem.data.held).items():
+        slot = slots.get(name)
+        if slot is None or slot.unknown not in free:
+            raise InputError(f"method='mcmc' cannot hold {name!r} fixed, as it is no sampled site.")
+        rows = slice(problem.net.n_nodes) if slot.per_node else ...
+        if slot.holds != "variance":
+            values = values[rows] if slot.holds == "mean" else free[slot.unknown]
+            found[slot.unknown] = Held(where[rows], values)
+    return jax.device_put(found)
 
 
 def _scalar_draws(unknowns: Sites, scalars: Scalars) -> Sites:
@@ -156,7 +189,7 @@ def _scalar_draws(unknowns: Sites, scalars: Scalars) -> Sites:
 
 def _anchored(params: Params, problem: Problem) -> bool:
     """Whether a user's prior or term tells the map from its mirror image, which fixes it."""
-    if fixed_dims(problem.data.inputs):
+    if problem.data.held_dims:
         return True
     parts = [x for x in problem.model.components_for(problem.data) if not x.turns_freely]
     if not parts:
@@ -172,8 +205,7 @@ def _summarise(draws: Sites, as_sampled: Sites, params: Params, problem: Problem
     for name in normals(problem.data.layout):
         values[f"{name}_mean"] = draws[name].mean(axis=(0, 1), dtype=float)
         values[f"{name}_var"] = np.maximum(draws[name].var(axis=(0, 1), dtype=float), 1e-12)
-    if paths.STEP in draws:
-        values |= paths.fitted_to(*(np.concatenate(draws[name]) for name in ("z", paths.STEP)))
+    values |= problem.data.stacking.fitted_to(draws)
     tables = problem.model.prior.from_draws(as_sampled)
     params = as_floats(with_values(params, values | tables))
     params = jax.device_get(jitted_update(params, problem.data, problem.model))

@@ -16,16 +16,20 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.mcmc.density import Sites, constrained, potential
-from lspm_jax.inference.mcmc.exact_model import ExactModel
+from lspm_jax.inference.mcmc.kernel import BLOCK
 from lspm_jax.model.data import Data
+from lspm_jax.model.exact.density import Sites, constrained, potential
+from lspm_jax.model.exact.program import ExactModel
 from lspm_jax.model.kernels.primitives import matmul
 from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import AnyArray
-from lspm_jax.model.stacking.times import MODES
 
-STRETCHES = {name: f"stretch of {name}" for name in ("z", MODES)}
+_DIVERGENCE = 1000.0  # an error in the energy of so many nats, as in NUTS
+
+
+def stretches(free: Sites, data: Data) -> dict[str, str]:
+    """The name of the stretch of each site that has one."""
+    return {x: f"stretch of {x}" for x in ("z", *data.stacking.latent_sites) if x in free}
 
 
 class Chain(NamedTuple):
@@ -42,7 +46,7 @@ class Plan(NamedTuple):
 
     count: Any
     step_sizes: Float[AnyArray, " block"]
-    leaps: Any
+    leapfrogs: Any
     dense_root: Float[AnyArray, "dense dense"]
     diagonal_root: Float[AnyArray, " rest"]
 
@@ -56,7 +60,7 @@ class Block(NamedTuple):
     acceptance: Any
     outer_sum: Any  # of the gradient in the dense coordinates
     square_sum: Any  # of the gradient in the others
-    leaps: Any
+    leapfrogs: Any
 
 
 @dataclass(frozen=True)
@@ -72,14 +76,14 @@ class Trajectories:
     def outcome_tree(self, entries: Any) -> None:
         return None
 
-    def _free(self, position: Array) -> tuple[Sites, Array]:
+    def _free(self, position: Array, data: Data) -> tuple[Sites, Array]:
         """The model's free sites, and what the stretches add to its potential."""
         ends = list(accumulate(math.prod(shape) for _, shape in self.shapes))
         parts = zip(self.shapes, jnp.split(position, ends[:-1]), strict=True)
         free = {name: x.reshape(shape) for (name, shape), x in parts}
         added = jnp.zeros((), position.dtype)
-        for name in (name for name in STRETCHES if STRETCHES[name] in free):
-            stretch = free.pop(STRETCHES[name])
+        for name, its_stretch in stretches(free, data).items():
+            stretch = free.pop(its_stretch)
             unit = free[name].reshape(-1, len(stretch))
             log_size = jnp.log((unit**2).mean(axis=0)) / 2
             added += len(unit) * (log_size**2 / 2 - stretch).sum()
@@ -90,7 +94,7 @@ class Trajectories:
         dense = len(plan.dense_root)
 
         def energy(position: Array) -> Array:
-            free, added = self._free(position)
+            free, added = self._free(position, data)
             return potential(self.program, data, model, free) + added
 
         def scaled(vector: Array, root: Array) -> Array:
@@ -101,7 +105,7 @@ class Trajectories:
             size, momentum = plan.step_sizes[k], chain.momenta[k]
 
             # Drifting before and after each kick needs no gradient at either end.
-            def leap(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            def leapfrog(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
                 position, momentum, outer, squares = state
                 gradient = jax.grad(energy)(position)
                 momentum -= size * scaled(gradient, plan.dense_root.T)
@@ -111,19 +115,23 @@ class Trajectories:
 
             start = block.position + size / 2 * scaled(momentum, plan.dense_root)
             sums = block.outer_sum, block.square_sum
-            end, last, *sums = jax.lax.fori_loop(0, plan.leaps[k], leap, (start, momentum, *sums))
+            end, last, *sums = jax.lax.fori_loop(
+                0, plan.leapfrogs[k], leapfrog, (start, momentum, *sums)
+            )
             end -= size / 2 * scaled(last, plan.dense_root)
             there = energy(end)
             error = there - block.potential + ((last - momentum) * (last + momentum)).sum() / 2
             error = jnp.where(jnp.isnan(error), jnp.inf, error)
             accepted = chain.log_uniforms[k] < -error
-            moved = Block(end, there, {}, 0.0, sums[0], sums[1], block.leaps + plan.leaps[k])
+            moved = Block(
+                end, there, {}, 0.0, sums[0], sums[1], block.leapfrogs + plan.leapfrogs[k]
+            )
             stayed = block._replace(draws={}, acceptance=0.0)
             now = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), moved, stayed)
-            free, added = self._free(now.position)
+            free, added = self._free(now.position, data)
             kinetic = (jnp.where(accepted, last, momentum) ** 2).sum() / 2
             draw = constrained(self.program, data, model, free) | {
-                "diverging": error > tuning.DIVERGENCE,
+                "diverging": error > _DIVERGENCE,
                 "potential_energy": now.potential - added,
                 "energy": now.potential + kinetic,
             }
@@ -134,10 +142,10 @@ class Trajectories:
 
         zero = jnp.zeros_like(chain.potential)
         sites = jax.eval_shape(
-            lambda x: constrained(self.program, data, model, self._free(x)[0]), chain.position
+            lambda x: constrained(self.program, data, model, self._free(x, data)[0]), chain.position
         )
         sites |= {"diverging": zero > 0, "potential_energy": zero, "energy": zero}
-        draws = jax.tree.map(lambda x: jnp.zeros((tuning.BLOCK, *x.shape), x.dtype), sites)
+        draws = jax.tree.map(lambda x: jnp.zeros((BLOCK, *x.shape), x.dtype), sites)
         sums = jnp.zeros_like(plan.dense_root), jnp.zeros_like(plan.diagonal_root)
         first = Block(chain.position, chain.potential, draws, zero, *sums, jnp.int32(0))
         return jax.lax.fori_loop(0, plan.count, trajectory, first)

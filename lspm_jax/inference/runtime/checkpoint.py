@@ -13,7 +13,7 @@ from lspm_jax.network import InputError
 from lspm_jax.network.atomic import atomic_write
 
 _FORMAT = 2
-_WRITING_SHARE = 0.05  # of the running time, at the most
+_WRITING_FRACTION = 0.05  # of the running time, at the most
 
 
 class Checkpoint:
@@ -59,12 +59,12 @@ class Checkpoint:
         usable = {name: x for name, x in arrays.items() if form > 1 or name.startswith("0/")}
         self._arrays = usable | self._arrays
 
-    def recall(self, part: int) -> dict[str, np.ndarray]:
+    def recall(self, part: str) -> dict[str, np.ndarray]:
         """The arrays that were recorded for it. There are none if it had not begun."""
         found = (name.partition("/") for name in self._arrays)
-        return {rest: self._arrays[f"{part}/{rest}"] for at, _, rest in found if at == str(part)}
+        return {rest: self._arrays[f"{part}/{rest}"] for at, _, rest in found if at == part}
 
-    def record(self, part: int, arrays: dict[str, np.ndarray]) -> None:
+    def record(self, part: str, arrays: dict[str, np.ndarray]) -> None:
         # At one stroke, so that Ctrl-C cannot leave half a round.
         self._arrays.update({f"{part}/{name}": x for name, x in arrays.items()})
         if time.monotonic() >= self._due:
@@ -80,4 +80,4 @@ class Checkpoint:
             self.failure = ""
         except InputError as error:  # a full disk must not cost the fit as well
             self.failure = str(error)
-        self._due = began + (time.monotonic() - began) / _WRITING_SHARE
+        self._due = began + (time.monotonic() - began) / _WRITING_FRACTION

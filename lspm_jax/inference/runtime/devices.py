@@ -28,9 +28,14 @@ class Hardware:
     """
 
     def __init__(self, devices: Sequence[Any] | None = None, memory_gb: float = np.inf) -> None:
-        self.devices = tuple(jax.devices() if devices is None else devices)
+        default = jax.default_device.value
+        if devices is None:
+            devices = jax.devices(default) if isinstance(default, str | None) else [default]
+        self.devices = tuple(devices)
         self.on_cpu = self.devices[0].platform == "cpu"
         self.threads = cores() if self.on_cpu and len(self.devices) == 1 else 1
+        # One CPU gains nothing from a batch of several networks, and would compile it anew.
+        self.mixes_networks = not self.on_cpu or len(self.devices) > 1
         self._budget = memory_gb * 2**30
         self._held_to: set[int] = set()
 
@@ -41,8 +46,15 @@ class Hardware:
             return []
         return [f"To fit the memory budget, restarts or chains ran {min(self._held_to)} at a time."]
 
-    def width(self, restarts: int) -> int:
+    def as_default(self) -> Any:
+        """A context in which arrays go to these devices, and tiles are shaped for them."""
+        own = (x for x in self.devices if x.process_index == jax.process_index())
+        return jax.default_device(next(own, None))
+
+    def width(self, restarts: int, networks: int = 1) -> int:
         """How many restarts go in one batch if all are to run at once."""
+        if self.mixes_networks:  # rounded up, so that few programs serve as networks finish
+            restarts <<= (networks - 1).bit_length()
         if len(self.devices) > 1 and restarts > 1:
             return -(-restarts // len(self.devices)) * len(self.devices)
         return -(-restarts // self.threads)
@@ -56,7 +68,8 @@ class Hardware:
         """
         alike: dict[Any, list[int]] = {}
         for index, job in enumerate(jobs):
-            alike.setdefault(signature(job), []).append(index)
+            network = None if self.mixes_networks else _identity(job.data)
+            alike.setdefault((signature(job), network), []).append(index)
         unhindered = min(width * self.threads, len(jobs))
         firsts = ([jobs[i] for i in _filled(x[:width], width)] for x in alike.values())
         width, threads = min([self._affordable(task, x, model, plan) for x in firsts])
@@ -87,7 +100,7 @@ class Hardware:
     ) -> Callable[[Any], Any]:
         """The task as a quick function of one entry such as `like`. It begins to compile now."""
         rest = jax.device_put((data, _as_arrays(model), plan), self.devices[0])
-        compiling = program_for(self.devices, task, (), (like, *rest)).compile(like, *rest)
+        compiling = program_for(self.devices, task, False, (like, *rest)).compile(like, *rest)
         return lambda entry: compiling.result()(entry, *rest)
 
     def map(
@@ -97,7 +110,7 @@ class Hardware:
         x64 = jax.enable_x64.value
 
         def in_thread(item: Any) -> Any:
-            with jax.enable_x64(x64):  # a thread does not inherit this
+            with jax.enable_x64(x64), self.as_default():  # a thread inherits neither
                 return jax.block_until_ready(function(item))
 
         pool = ThreadPoolExecutor(threads or self.threads)
@@ -120,9 +133,11 @@ class Hardware:
         self, task: Task, batch: list[Job], model: Model, plan: Any
     ) -> tuple[Program, tuple[Any, ...]]:
         entries = jax.tree.map(lambda *x: np.stack(x), *(job.entry for job in batch))
-        data, varying = _stack_data([job.data for job in batch])
+        data, stacked = batch[0].data, len({_identity(job.data) for job in batch}) > 1
+        if stacked:
+            data = jax.tree.map(lambda *x: jax.numpy.stack(x), *(job.data for job in batch))
         arguments = (entries, data, _as_arrays(model), plan)
-        return program_for(self.devices, task, varying, arguments), arguments
+        return program_for(self.devices, task, stacked, arguments), arguments
 
 
 def _as_arrays(model: Model) -> Model:
@@ -134,13 +149,5 @@ def _filled(batch: list[int], width: int) -> list[int]:
     return batch + batch[-1:] * (width - len(batch))
 
 
-def _stack_data(each: list[Data]) -> tuple[Data, tuple[bool, ...]]:
-    """Stack the arrays that differ between jobs, and say which those are."""
-    tree = jax.tree.structure(each[0])
-    columns = list(zip(*map(jax.tree.leaves, each), strict=True))
-    varying = tuple(
-        any(x is not column[0] and not np.array_equal(x, column[0]) for x in column)
-        for column in columns
-    )
-    leaves = [np.stack(c) if v else c[0] for c, v in zip(columns, varying, strict=True)]
-    return jax.tree.unflatten(tree, leaves), varying
+def _identity(data: Data) -> tuple[int, ...]:
+    return tuple(map(id, jax.tree.leaves(data)))

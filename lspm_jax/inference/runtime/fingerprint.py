@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,23 +10,30 @@ import jax
 import numpy as np
 import optax
 
+from lspm_jax.inference.options import Options
 from lspm_jax.inference.problem import Problem
 from lspm_jax.model.constants import settings_of
-from lspm_jax.model.numerics import pad_rows
+from lspm_jax.model.inputs import resized, with_node_axes
 from lspm_jax.model.pairs.passes import bucket
 from lspm_jax.model.stacking.choice import components_of
 from lspm_jax.network import layers_of
 
 
-def fingerprints(problem: Problem) -> list[str]:
-    """A hash of all that decides the fit's course. Format 1 may have the second, with padding."""
-    n = problem.net.n_nodes
-    return [_fingerprint(problem, size) for size in (n, max(256, bucket(n)))]
+def fingerprints(problems: Sequence[Problem]) -> list[str]:
+    """A hash of all that decides the fits' course, and those that earlier releases may have made.
+
+    Theirs took in the memory budget, and in format 1 the padding too.
+    """
+    n, budget = problems[0].net.n_nodes, problems[0].options.memory_gb
+    now = "".join(_fingerprint(x, x.net.n_nodes, Options.memory_gb) for x in problems)
+    sizes = (max(256, bucket(n)), n) if len(problems) == 1 else ()
+    return [now, *(_fingerprint(problems[0], size, budget) for size in sizes)]
 
 
-def _fingerprint(problem: Problem, size: int) -> str:
+def _fingerprint(problem: Problem, size: int, memory_gb: float) -> str:
     net, model, options, n = problem.net, problem.model, problem.options, problem.net.n_nodes
-    deciding = replace(options, progress=None, checkpoint=None, devices=None, optimizer=None)
+    aside: Any = dict.fromkeys(["progress", "checkpoint", "devices", "optimizer"])
+    deciding = replace(options, **aside, memory_gb=memory_gb)
     parts = [(type(x).__qualname__, settings_of(x)) for x in components_of(net, model)]
     if parts[1][1].get("n_clusters", 0) is None:  # a field that format 1 did not know
         del parts[1][1]["n_clusters"]
@@ -34,17 +42,14 @@ def _fingerprint(problem: Problem, size: int) -> str:
     priors = model.bound, model.alpha_prior_mean, model.alpha_prior_sd
     # An address in a repr would differ in the next process.
     settings = re.sub(r" at 0x\w+", "", repr((1, deciding, parts, shape, priors)))
+    settings += "".join(problem.data.held)
 
-    def resized(x: np.ndarray) -> np.ndarray:
-        if x.ndim == 2:
-            return np.pad(x[:n, :n], (0, size - n))
-        return pad_rows(x[:n], size) if x.ndim else x
-
-    real, inputs = jax.device_get((problem.data.real, problem.data.inputs))
-    of_data = np.pad(real[:n], (0, size - n)), jax.tree.map(resized, inputs)
+    real, inputs = jax.device_get((problem.data.real, resized(problem.data.inputs, n)))
+    by_dyad = {name: np.pad(x, (0, size - n)) for name, x in with_node_axes(inputs, 2).items()}
+    of_data = np.pad(real[:n], (0, size - n)), resized(inputs, size) | by_dyad
     arrays = net.edges, net.weights, net.missing, of_data, _first_moves(options.optimizer)
     digest = hashlib.sha256(settings.encode())
-    for leaf in jax.tree.leaves(arrays):
+    for leaf in jax.tree.leaves((arrays, (problem.given or ())[:4], problem.data.held)):
         array = np.ascontiguousarray(leaf)
         digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
     return digest.hexdigest()

@@ -11,7 +11,6 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from lspm_jax.inference import tuning
 from lspm_jax.inference.runtime import trace_cache
 from lspm_jax.model.data import Data
 from lspm_jax.model.model import Model
@@ -23,10 +22,10 @@ _CACHE_LOCK = threading.Lock()
 class Task(Protocol):
     """Work for a batch of restarts or chains. Equal tasks share their compiled programs."""
 
-    def __call__(self, *arguments: Any, data_axes: Any = None) -> Any:
+    def __call__(self, entries: Any, data: Any, model: Any, plan: Any, /, *, data_axes: Any) -> Any:
         """From (entries, data, model, plan) to an outcome. Entries and outcome are batched.
 
-        `data_axes` marks the arrays of `data` that have one too, as they do for folds.
+        `data_axes` is 0 if `data` is batched too, as it is for folds or several networks.
         """
 
     def outcome_tree(self, entries: Any) -> Any:
@@ -38,8 +37,8 @@ class Task(Protocol):
 class Program:
     """A task for one set of shapes, traced by whichever thread comes first."""
 
-    def __init__(self, devices: tuple[Any, ...], task: Task, varying: tuple[bool, ...]) -> None:
-        self._task, self._varying = task, varying
+    def __init__(self, devices: tuple[Any, ...], task: Task, stacked: bool) -> None:
+        self._task, self._stacked = task, stacked
         # `jax.make_mesh` would refuse the GPUs of several hosts, which differ in `slice_index`.
         self._mesh = Mesh(np.array(devices), (AXIS,), axis_types=(AxisType.Auto,))
         self._devices, self._lock = devices, threading.Lock()
@@ -77,21 +76,19 @@ class Program:
         )
 
     def _lower(self, entries: Any, data: Data, model: Model, plan: Any) -> Any:
-        def by_leaf(varying: Any, fixed: Any) -> Data:
-            return jax.tree.unflatten(
-                jax.tree.structure(data), [varying if v else fixed for v in self._varying]
-            )
-
-        axes = by_leaf(0, None) if any(self._varying) else None
-        run = partial(self._task, data_axes=axes)
+        run = partial(self._task, data_axes=0 if self._stacked else None)
         specs: tuple[Any, ...]
         whole, split = PartitionSpec(), PartitionSpec(AXIS)
         if len(self._devices) == 1:
             tree = self._task.outcome_tree(entries)
-            program = jax.jit(trace_cache.recall(run, tree, (self._task, self._varying)))
+            program = jax.jit(trace_cache.recall(run, tree, (self._task, self._stacked)))
         else:
             if len(jax.tree.leaves(entries)[0]) > 1:  # each device takes some restarts
-                local, specs, out = run, (split, by_leaf(split, whole), whole, whole), split
+                local, specs, out = (
+                    run,
+                    (split, split if self._stacked else whole, whole, whole),
+                    split,
+                )
             else:  # each takes some tiles of the one restart
                 local, specs, out = partial(_with_shared_tiles, run), (whole,) * 4, whole
             program = jax.jit(
@@ -106,21 +103,21 @@ class Program:
 def program_for(
     devices: tuple[Any, ...],
     task: Task,
-    varying: tuple[bool, ...],
+    stacked: bool,
     arguments: Any,
 ) -> Program:
     with _CACHE_LOCK:
-        return cached_program(devices, task, varying, signature(arguments))
+        return cached_program(devices, task, stacked, signature(arguments))
 
 
 @lru_cache(maxsize=64)
 def cached_program(
     devices: tuple[Any, ...],
     task: Task,
-    varying: tuple[bool, ...],
+    stacked: bool,
     shapes: Any,
 ) -> Program:
-    return Program(devices, task, varying)
+    return Program(devices, task, stacked)
 
 
 def cores() -> int:
@@ -138,7 +135,9 @@ def _with_shared_tiles(run: Any, entries: Any, data: Data, model: Model, plan: A
 
 def compile_tuned(lowered: Any, device: Any, data: Data) -> Any:
     """Compile with options that suit tiles on a CPU. They hold for this program alone."""
-    long = not data.pairs.complete and data.n_pairs > tuning.LONG_PAIRS
+    long = (
+        not data.pairs.complete and data.n_pairs > 50_000_000
+    )  # it runs for far longer than it compiles
     options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
         # An exact sum's two programs compile side by side, and each piece has an overhead.

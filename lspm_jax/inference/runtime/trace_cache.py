@@ -10,6 +10,7 @@ import jax
 import optax
 
 import lspm_jax
+from lspm_jax.model.pairs.passes import platform
 from lspm_jax.network import InputError
 from lspm_jax.network.atomic import atomic_write
 
@@ -45,11 +46,11 @@ def recall(run: Callable[..., Any], outcome_tree: Any, about: Any) -> Callable[.
         leaves, tree = jax.tree.flatten(arguments)
         shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves]
         versions = source, jax.__version__, optax.__version__
-        key = versions, jax.default_backend(), jax.enable_x64.value, about, tree, shapes
+        key = versions, platform(), jax.enable_x64.value, about, tree, shapes
         path = folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()}.trace"
         if (saved := _read(path)) is None:
             flat = jax.jit(lambda *leaves: jax.tree.leaves(run(*jax.tree.unflatten(tree, leaves))))
-            saved = bytes(jax.export.export(flat)(*shapes).serialize())
+            saved = bytes(jax.export.export(flat, platforms=[platform()])(*shapes).serialize())
             with contextlib.suppress(InputError), atomic_write(path) as file:
                 file.write(hashlib.sha256(saved).digest() + saved)
         return outcome_tree.unflatten(jax.export.deserialize(bytearray(saved)).call(*leaves))

@@ -1,194 +1,181 @@
-"""The one driver: it takes runs round by round until they stop."""
+"""A climb: the runs of one problem go round by round until they stop."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
 
-from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.runtime.devices import Hardware, Job
-from lspm_jax.inference.runtime.runtime import Runtime
+from lspm_jax.inference.restarts import with_own_variances
+from lspm_jax.inference.runtime.devices import Job
+from lspm_jax.inference.runtime.progress import Progress
+from lspm_jax.inference.vi import stopping
 from lspm_jax.inference.vi.axes import realigned
-from lspm_jax.inference.vi.moves.coordinates import flat, unconstrained
-from lspm_jax.inference.vi.rounds import LONGEST, Entry, Outcome, Round, RoundPlan
-from lspm_jax.inference.vi.runs import Run, Status, as_arrays, continued, restored, standing
-from lspm_jax.inference.vi.shares import round_in_shares
-from lspm_jax.inference.vi.stages import Stage
-from lspm_jax.inference.vi.step import coordinates_for
-from lspm_jax.inference.vi.stopping import after_round, judge_together, progress_of
+from lspm_jax.inference.vi.driver import Order, Request, Steps, Work
+from lspm_jax.inference.vi.moves.coordinates import Coordinates
+from lspm_jax.inference.vi.moves.optimizers import at_rest
+from lspm_jax.inference.vi.rounds import LONGEST, Entry, Outcome, Round
+from lspm_jax.inference.vi.runs import Climb, Run, Status, as_arrays, restored
 from lspm_jax.model.data import Data
-from lspm_jax.model.noise import sample_noise, sliding_noise
+from lspm_jax.model.elbo import n_estimates, noise_for
 from lspm_jax.model.params import Params
 
-_IN_A_ROW = np.arange(LONGEST)
+_MOST_STEPS = 2000  # of a climb; one that converges takes a few hundred
+_FIRST_ROUND = 12  # L-BFGS's rounds double from this, since axes and units change fastest at first
 
 
-def climb(
-    starts: Sequence[tuple[Params, Data]], stage: Stage, problem: Problem, runtime: Runtime
-) -> list[Run]:
-    """Climb from each start until it converges, fails, is dropped or runs out of steps.
+def new_run(params: Params, data: Data, how: Climb, problem: Problem) -> Run:
+    """With the variances, the padding and the optimiser's state that the climb needs."""
+    if how.own_variances or data.held_dims:
+        params = with_own_variances(params, data)
+    if not params.shares_variance:  # so that one program serves when dimensions are left out
+        params = params._replace(kept=params.kept_mask)
+    run = Run(problem.padded(params), data, how)
+    task = task_for(run, problem)
+    if task.optimizer is not None:
+        state = task.optimizer.init(_job(run, problem).entry.vector)
+        return replace(run, optimizer_state=jax.device_get(state))
+    return replace(run, optimizer_state=(None, at_rest(run.params, data)) if task.noisy else None)
 
-    Ctrl-C ends the climb after the last whole round, and sets `runtime.interrupted`.
+
+def climbed(
+    work: Work,
+    runs: list[Run],
+    *,
+    survivors: int | None = None,
+    until: Callable[[list[Run]], bool] = lambda _: False,
+    settling_steps: int = 0,
+    keep: Callable[[list[Run]], None] = lambda _: None,
+) -> Steps[list[Run]]:
+    """Climb until each run converges, fails, is dropped or runs out of steps.
+
+    Args:
+        survivors: how many go on after the first stretch.
+        until: with noise, says after a round that there is no need to level off.
+        settling_steps: take just so many, whose moves shrink to nothing.
+        keep: is given the runs after each round.
     """
-    runs = [Run(params, data, _blank_state(stage, params, data)) for params, data in starts]
-    part, checkpoint = runtime.next_part(), runtime.checkpoint
-    if checkpoint is not None:
-        runs = restored(runs, checkpoint.recall(part))
-    with runtime.interruptible():
-        while not runtime.interrupted and any(run.status == Status.RUNNING for run in runs):
-            runs = _round(runs, stage, problem, runtime.hardware, part)
-            runs = judge_together(runs, stage, problem)
-            if checkpoint is not None:
-                checkpoint.record(part, as_arrays(runs))
-            runtime.report(progress_of(runs, stage))
-    if runtime.interrupted and part == 0 and not any(run.rounds for run in runs):
-        raise KeyboardInterrupt  # there is no work to keep
+    problem, runtime, how = work.problem, work.runtime, runs[0].how
+    task, seed = task_for(runs[0], problem), problem.options.seed
+    most = problem.options.max_steps or _MOST_STEPS
+    most = min(settling_steps or most, most)
+    label = f"{how.label} in {runs[0].params.z_mean.shape[1]} dimensions"
+    part = runtime.next_part(problem.index)
+    runs = restored(runs, part.recall())
+    while active := [i for i, run in enumerate(runs) if run.status == Status.RUNNING]:
+        going = [followed(_aligned(runs[i], problem), problem) for i in active]
+        number, done = going[0].rounds, max(len(run.trace) for run in going)
+        steps = _FIRST_ROUND * 2**number if task.is_quasi_newton else LONGEST
+        rates = np.ones(max(1, min(steps, how.round_steps, most - done)))
+        rates *= how.rate if task.optimizer is None else 1
+        if settling_steps:
+            rates *= (1 - (done + np.arange(len(rates))) / most) ** 2
+        first = hash((seed, part.number + 1)) % 2**30 + done
+        noise_seed = hash((seed, part.number + 1, number)) % 2**31
+        order = _order(going[0], work, rates, range(first, first + LONGEST), noise_seed)
+        outcomes = yield Request(order, [_job(run, problem) for run in going])
+        runs = list(runs)
+        for i, run, outcome in zip(active, going, outcomes, strict=True):
+            runs[i] = stopping.after_round(run, outcome, most, noisy=task.noisy)
+        runs = stopping.with_laggards_dropped(runs, survivors or len(runs))
+        going = [run for run in runs if run.status == Status.RUNNING]
+        judged = task.noisy and going and not settling_steps
+        if judged and (until(going) or stopping.have_levelled_off(going)):
+            ended, going = {Status.RUNNING: Status.CONVERGED}, []
+            runs = [replace(run, status=ended.get(run.status, run.status)) for run in runs]
+        keep(runs)
+        part.record(as_arrays(runs))
+        done, left = (
+            max(len(x.trace) for x in runs),
+            max(map(stopping.steps_left, going), default=0),
+        )
+        expected = most if settling_steps else min(most, done + left)
+        named = f"{label}, settling" if settling_steps else label
+        runtime.report(Progress(named, done, expected, max(run.elbo for run in runs)))
     return runs
 
 
-def settled(runs: list[Run], stage: Stage, problem: Problem, runtime: Runtime) -> list[Run]:
-    """Noisy runs jitter about their optimum, so their moves are made to shrink to nothing."""
-    steps, going = min(tuning.SETTLING_ROUNDS * stage.round_steps, stage.max_steps), standing(runs)
-    label = f"{stage.label}, settling"
-    last = stage._replace(label=label, settling=True, max_steps=steps, rotations=0, survivors=None)
-    ends = climb([(run.params, run.data) for run in going], last, problem, runtime)
-    at_rest = {
-        id(run): replace(continued(run, end), status=run.status)
-        for run, end in zip(going, ends, strict=True)
-        if standing([end])
-    }
-    return [at_rest.get(id(run), run) for run in runs]
-
-
-def begin_compiling(like: Params, data: Data, stage: Stage, hardware: Hardware) -> None:
-    """Have the round for parameters of this shape compiled while other work goes on."""
-    job = _job(like, _blank_state(stage, like, data), data, stage)
-    plan = _plan(like, stage, np.zeros(1))
-    hardware.compile(Round(stage.optimizer), job, stage.model, plan, stage.width)
-
-
-def probe(
-    points: Sequence[Params],
-    data: Data,
-    stage: Stage,
-    hardware: Hardware,
-    *,
-    draws: int = 1,
-) -> list[Outcome]:
-    """The ELBO and its gradient at each point, after the analytic updates.
+def probe(work: Work, runs: Sequence[Run], draws: int) -> Steps[list[Outcome]]:
+    """The ELBO of each and its gradient, after the analytic updates.
 
     This is a round that never moves, so it needs no program of its own. It takes the first `draws`
-    of the noise that `elbo` takes, and shares them out where a batch has room.
+    of the estimates that `elbo` takes, and deals them out where a batch has room.
     """
-    room = stage.width * hardware.threads // len(points) * stage.complete
-    shares = max(count for count in range(1, max(room, 1) + 1) if draws % count == 0)
+    first, hardware, pairs = runs[0], work.runtime.hardware, runs[0].data.pairs
+    draws = min(draws, n_estimates(first.data, work.problem.models[first.how.bound]))
+    order = _order(first, work, np.zeros(1), range(0, LONGEST * pairs.spacing, pairs.spacing), 0)
+    room = hardware.width(order.batch) * hardware.threads // len(runs)
+    room *= pairs.cycle == 1 and not order.sharded  # a batch has one sample of pairs
+    parts = max(count for count in range(1, max(room, 1) + 1) if draws % count == 0)
     jobs = [
-        _job(params, _blank_state(stage, params, data), data, stage, first)
-        for params in points
-        for first in range(0, draws, draws // shares)
+        Job(job.entry._replace(first_draw=np.int32(at)), job.data)
+        for job in (_job(run, work.problem, bends=False) for run in runs)
+        for at in range(0, draws, draws // parts)
     ]
-    plan = _plan(points[0], stage, np.zeros(draws // shares), turns=_IN_A_ROW * data.pairs.spacing)
-    parts = _outcomes(jobs, stage, plan, hardware)
-    return [_joined(parts[at : at + shares]) for at in range(0, len(parts), shares)]
+    outcomes = yield Request(order._replace(rates=(0.0,) * (draws // parts)), jobs)
+    return [_joined(outcomes[at : at + parts]) for at in range(0, len(jobs), parts)]
 
 
-def _round(
-    runs: list[Run], stage: Stage, problem: Problem, hardware: Hardware, part: int
-) -> list[Run]:
-    runs = list(runs)
-    active = [i for i, run in enumerate(runs) if run.status == Status.RUNNING]
-    number, done = runs[active[0]].rounds, max(len(runs[i].trace) for i in active)
-    for i in active:
-        runs[i] = followed(replace(runs[i], params=_aligned(runs[i], stage)), problem)
-    steps = max(1, min(_round_length(number, stage, runs[0].data), stage.max_steps - done))
-    rates = np.full(steps, stage.rate)
-    if stage.settling:
-        rates *= (1 - (done + np.arange(steps)) / stage.max_steps) ** 2
-    seed = hash((problem.options.seed, part + 1, number)) % 2**31
-    turns = hash((problem.options.seed, part + 1)) % 2**30 + done + _IN_A_ROW
-    plan = _plan(runs[active[0]].params, stage, rates, fresh=number == 0, seed=seed, turns=turns)
-    jobs = [_job(runs[i].params, runs[i].optimizer_state, runs[i].data, stage) for i in active]
-    outcomes = _outcomes(jobs, stage, plan, hardware)
-    for i, outcome in zip(active, outcomes, strict=True):
-        runs[i] = after_round(runs[i], outcome, stage)
-    return runs
-
-
-def _outcomes(jobs: list[Job], stage: Stage, plan: RoundPlan, hardware: Hardware) -> list[Outcome]:
-    if stage.in_shares and hardware.threads > 1:
-        return [round_in_shares(x, stage.optimizer, stage.model, plan, hardware) for x in jobs]
-    return hardware.run(Round(stage.optimizer), jobs, stage.model, plan, stage.width)
+def begin_compiling(work: Work, how: Climb, n_dims: int) -> None:
+    """Have the round for this many dimensions compiled while other work goes on."""
+    problem, hardware = work.problem, work.runtime.hardware
+    like = problem.params_at(np.zeros((problem.net.n_nodes, n_dims)))
+    run = new_run(like, problem.data, how, problem)
+    job, order = _job(run, problem), _order(run, work, np.zeros(1), range(LONGEST), 0)
+    plan = order.plan(job.entry.vector.dtype)
+    hardware.compile(order.task, job, order.model, plan, hardware.width(how.batch))
 
 
 def followed(run: Run, problem: Problem) -> Run:
     """Let a pair sum that depends on the positions catch up with them."""
-    if not run.data.pairs.local:
-        return run
     given = problem.unpadded(run.params), problem.net, problem.terms
     return replace(run, data=run.data.map_pairs(lambda pairs: pairs.follow(*given)))
 
 
-def _aligned(run: Run, stage: Stage) -> Params:
-    if not np.isfinite(run.params.z_mean).all():
-        return run.params
-    if run.rounds < stage.rotations or stage.draws:
-        return realigned(run.params, run.data, stage.model, turn=run.rounds < stage.rotations)
-    return run.params
-
-
-def _round_length(number: int, stage: Stage, data: Data) -> int:
-    if stage.optimizer is not None or stage.draws:
-        return stage.round_steps
-    short = data.n_pairs > tuning.DEAR_ROUND_PAIRS or data.pairs.local
-    longest = tuning.DEAR_ROUND if short else LONGEST
-    return min(tuning.FIRST_ROUND * 2**number, longest)
-
-
-def _job(params: Params, state: Any, data: Data, stage: Stage, first_draw: int = 0) -> Job:
-    """Coordinates are made here on the host, which keeps them out of the compiled round."""
-    with np.errstate(all="ignore"):  # a start that is not finite fails in its first round
-        coordinates = coordinates_for(params, data, stage.optimizer, noisy=stage.draws)
-        if stage.bent_along is not None:
-            coordinates = coordinates.with_bends(params, stage.bent_along)
-        vector = coordinates.encode(params, data.layout)
-    return Job(Entry(params, coordinates, vector, state, np.int32(first_draw)), data)
-
-
-def _plan(
-    like: Params,
-    stage: Stage,
-    rates: np.ndarray,
-    *,
-    fresh: bool = True,
-    seed: int = 0,
-    turns: np.ndarray = _IN_A_ROW,
-) -> RoundPlan:
-    (n, p), dtype = like.z_mean.shape, like.z_mean.dtype
-    noise = sample_noise if stage.complete else sliding_noise
-    ends_early = stage.optimizer is None and not stage.draws
-    return RoundPlan(
-        steps=np.int32(len(rates)),
-        tolerance=np.float32(stage.tolerance if ends_early else -np.inf),
-        rates=np.pad(rates, (0, LONGEST - len(rates))).astype(dtype),
-        fresh=np.bool_(fresh),
-        turns=turns.astype(np.int32),
-        noise=noise(n, p, dtype, seed) if stage.draws else None,
+def task_for(run: Run, problem: Problem) -> Round:
+    return Round(
+        problem.options.optimizer, n_estimates(run.data, problem.models[run.how.bound]) > 1
     )
 
 
+def _aligned(run: Run, problem: Problem) -> Run:
+    """Later rotations would undo the ELBO's own, so then the dimensions are only kept in order."""
+    rotate = run.rounds < run.how.rotations
+    if np.isfinite(run.params.z_mean).all() and (rotate or run.how.bound == "draws"):
+        return replace(run, params=realigned(run.params, run.data, problem.model, rotate=rotate))
+    return run
+
+
+def _job(run: Run, problem: Problem, *, bends: bool = True) -> Job:
+    """Coordinates are made here on the host, which keeps them out of the compiled round."""
+    params, data, task = run.params, run.data, task_for(run, problem)
+    with np.errstate(all="ignore"):  # a start that is not finite fails in its first round
+        coordinates = Coordinates.at(params, data, scaled=task.optimizer is None)
+        if bends and run.how.bends and task.optimizer is None:
+            coordinates = coordinates.with_bends(params, problem.net)
+        vector = coordinates.encode(params, data)
+    tolerance = np.float32(run.how.tolerance if task.is_quasi_newton else -np.inf)
+    return Job(
+        Entry(params, coordinates, vector, run.optimizer_state, tolerance, np.int32(0)), data
+    )
+
+
+def _order(run: Run, work: Work, rates: np.ndarray, samples: range, seed: int) -> Order:
+    task, model, means = (
+        task_for(run, work.problem),
+        work.problem.models[run.how.bound],
+        run.params.z_mean,
+    )
+    noise = (noise_for(run.data), *means.shape, means.dtype, seed)
+    # A user's optimiser may search along a line, and so needs the whole ELBO as a function.
+    sharded = run.how.sharded and task.optimizer is None and work.runtime.hardware.threads > 1
+    drawn = noise if model.bound == "draws" else None
+    return Order(task, model, run.how.batch, sharded, tuple(rates), samples, drawn)
+
+
 def _joined(parts: Sequence[Outcome]) -> Outcome:
-    """One outcome from those of equal shares of the draws."""
+    """One outcome from those of equal parts of the draws."""
     trace = np.concatenate([part.trace[: part.steps] for part in parts])
     gradient = np.mean([part.gradient for part in parts], axis=0)
     return parts[0]._replace(trace=trace, steps=len(trace), gradient=gradient)
-
-
-def _blank_state(stage: Stage, params: Params, data: Data) -> Any:
-    """An optimiser state of the right shapes. The first round replaces its values."""
-    if stage.optimizer is None:
-        return None
-    shapes = jax.eval_shape(stage.optimizer.init, flat(unconstrained(params, data.layout)))
-    return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)

@@ -5,27 +5,29 @@ the ELBO's negative Hessian, which one conjugate-gradient solve gives.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.runtime.devices import Hardware
-from lspm_jax.inference.scalars import Scalars
-from lspm_jax.inference.vi.climb import probe
+from lspm_jax.inference import restarts
+from lspm_jax.inference.problem import Problem
+from lspm_jax.inference.vi.climb import probe, task_for
+from lspm_jax.inference.vi.driver import Steps, Work
 from lspm_jax.inference.vi.moves.coordinates import Coordinates, Free, flat, posterior_units, shifts
 from lspm_jax.inference.vi.runs import Run
-from lspm_jax.inference.vi.stages import Stage
 from lspm_jax.model.layout import all_slots, centre_of, of_positions
-from lspm_jax.model.stacking.layers import WEIGHTS
+from lspm_jax.model.scalars import scalars_of
 
 _SMALL_STEP = 1e-3  # of a unit, for the slopes of the scalars, which are worked out in float64
+_DIFFERENCE = 0.2  # the longest move of a coordinate in a central difference, in its unit
+_ITERATIONS, _ROUGH_ITERATIONS = 60, 10
+_LAYERS = 3  # a solve for every layer's α or β would make the cost quadratic in their number
 
-
-class Response(NamedTuple):
-    sd: float
-    whole: bool  # False if the solve was cut short, which leaves `sd` too small
-    solved: bool = True  # False if it was taken from other layers
+_DAMPINGS = (0.1, 0.4, 1.6)
+"""Curvature to add to each node's position, whose own is about 1, until the solve goes through.
+Draws make the Hessian noisy, and so indefinite along its softest directions. Most of the response
+is in moves of the whole map, which have coordinates of their own and are not damped."""
 
 
 class _Slopes(NamedTuple):
@@ -39,113 +41,130 @@ class _Slopes(NamedTuple):
         return float(np.sqrt(sum((x**2).sum() for x in self.by_parameter.values())))
 
 
-def mean_field_sds(run: Run, scalars: Scalars) -> dict[str, float]:
-    sds = {name: x.mean_field_sd for name, x in _slopes(run, scalars).items()}
-    return {name: sd for name, sd in sds.items() if sd}
+def mean_field_sds(run: Run, problem: Problem) -> dict[str, float]:
+    """A scalar that is held fixed has 0."""
+    every = _slopes(run, problem).items()
+    return {name: x.mean_field_sd for name, x in every if x.mean_field_sd or not x.length}
 
 
-def responses(run: Run, stage: Stage, hardware: Hardware, scalars: Scalars) -> dict[str, Response]:
-    """The standard deviation of each of the scalars that the optimiser moves.
+def linear_response(work: Work, draws: int = 20, *, rough: bool = False) -> Steps[None]:
+    """Find the standard deviation of each of the scalars that the optimiser moves.
 
-    A Hessian-vector product is a central difference of two autodiff gradients. That costs what
-    differentiating twice would, runs on two cores, and uses the step that is already compiled. It
-    also lets q(δ) and other analytic parameters respond.
+    A Hessian-vector product is a central difference of two autodiff gradients, at the same `draws`
+    so that most of their noise cancels. That uses the step that is already compiled, and lets q(δ)
+    and other analytic parameters respond. A `rough` solve is short and well damped, and leaves out
+    the nodes' variances, of whose curvature a few draws say nothing.
     """
-    units, layout = posterior_units(run.params, run.data), run.data.layout
-    coordinates = Coordinates.at(run.params, units)
-    centre = coordinates.encode(run.params, layout)
+    run, data = work.mixed[0], work.mixed[0].data
+    if _carried_over(work):
+        return
+    units, coordinates = posterior_units(run.params, data), Coordinates.at(run.params, data)
+    centre = coordinates.encode(run.params, data)
 
     def spread(values: Free) -> np.ndarray:
         return flat({k: np.broadcast_to(values.get(k, 0.0), x.shape) for k, x in units.items()})
 
-    complete, held = run.data.pairs.complete, list(shifts(layout))  # a shift is α by another name
-    if not complete:  # its few draws say nothing of the curvature in one node's variance
-        slots = all_slots(run.params, layout).items()
-        held += [name for name, slot in slots if slot.per_node and slot.holds == "variance"]
-    in_play = 1 - spread(dict.fromkeys(held, 1.0))
+    slots = all_slots(run.params, data.layout).items()
+    still = [name for name, x in slots if rough and x.per_node and x.holds == "variance"]
+    in_play = 1 - spread(dict.fromkeys([*still, *shifts(data.layout)], 1.0))  # a shift is α again
 
-    draws = tuning.RESPONSE_DRAWS if stage.draws and complete else 1
-    if stage.sampled:
-        draws = tuning.RESPONSE_SAMPLES
-
-    def curvature(vector: np.ndarray) -> np.ndarray:
-        size = tuning.RESPONSE_DIFFERENCE / np.abs(vector).max()
+    def curvature(vector: np.ndarray) -> Steps[np.ndarray]:
+        size = _DIFFERENCE / np.abs(vector).max()
         moves = [(centre + sign * size * vector).astype(centre.dtype) for sign in (1, -1)]
-        points = [coordinates.decode(x, run.params, layout) for x in moves]
-        ahead, behind = probe(points, run.data, stage, hardware, draws=draws)
+        points = [replace(run, params=coordinates.decode(x, run.params, data)) for x in moves]
+        ahead, behind = yield from probe(work, points, draws)
         return (behind.gradient - ahead.gradient) * in_play * coordinates.unit / (2 * size)
 
-    found = {}
-    most = tuning.RESPONSE_ITERATIONS if complete else tuning.DEAR_RESPONSE_ITERATIONS
-    every = _slopes(run, scalars)
-    groups = _groups(every)
-    for name in (name for names in groups for name in _spaced(names)):
-        slopes = every[name]
-        target, length = spread(slopes.by_parameter), slopes.length
-        # A coefficient can trade off against single positions, as α hardly does.
-        dampings = tuning.RESPONSE_DAMPINGS[slopes.by_parameter.keys() == {"alpha_mean"} :]
-        for strength in (dampings if complete else dampings[-1:]) if stage.noisy else [0.0]:
-            damping = spread(dict.fromkeys(of_positions(run.params, layout), strength))
-            form, whole = _inverse_form(curvature, damping, target / length, most)
-            if whole:
-                break
-        # The response can only widen what mean-field gives.
-        if sd := max(length * form**0.5, slopes.mean_field_sd):
-            found[name] = Response(sd, whole)
+    every = {name: x for name, x in _slopes(run, work.problem).items() if x.length}
+    groups, cut = _groups(every, data.stacking.layer_parameters), []
     for names in groups:
-        found = _interpolated({name: every[name] for name in names}, found) | found
-    return found
+        spaced = np.linspace(0, len(names) - 1, min(len(names), _LAYERS)).round().astype(int)
+        found = {}
+        for name, slopes in ((names[at], every[names[at]]) for at in spaced):
+            # A coefficient can trade off against single positions, as α hardly does.
+            dampings = _DAMPINGS[-1 if rough else slopes.by_parameter.keys() == {"alpha_mean"} :]
+            for strength in dampings if task_for(run, work.problem).noisy else [0.0]:
+                damping = spread(dict.fromkeys(of_positions(run.params, data.layout), strength))
+                target = spread(slopes.by_parameter) / slopes.length
+                most = _ROUGH_ITERATIONS if rough else _ITERATIONS
+                form, whole = yield from _inverse_form(curvature, damping, target, most)
+                if whole:
+                    break
+            # The response can only widen what mean-field gives.
+            if sd := max(slopes.length * form**0.5, slopes.mean_field_sd):
+                found[name] = sd
+                cut += ["α" if name == "alpha" else name] * (not whole)
+        if found:  # the others are widened as much as those that are most like them
+            lengths, sds = np.log([(every[name].length, sd) for name, sd in found.items()]).T
+            between = np.exp(np.interp(np.log([every[x].length for x in names]), lengths, sds))
+            work.sds |= dict(zip(names, between.tolist(), strict=True)) | found
+    if cut:
+        work.notes.append(
+            f"The linear-response solve was cut short for {', '.join(cut)}, where the standard"
+            " deviation is a lower limit."
+        )
+    if any(len(names) > _LAYERS for names in groups):
+        work.notes.append(
+            f"Linear response was solved for {_LAYERS} of the αs, and as many of any βs. The other"
+            " standard deviations are interpolated between theirs."
+        )
 
 
-def _groups(slopes: dict[str, _Slopes]) -> list[list[str]]:
+def _carried_over(work: Work) -> bool:
+    """Keep the sds of an earlier fit that this one hardly left. A solve would add only noise."""
+    problem, given, run = work.problem, work.problem.given, work.mixed[0]
+    if not (problem.resumes and given and given.sds) or run.data.held:
+        return False
+    earlier = problem.padded(restarts.resumed(problem, 1)[0])
+    then, now = _slopes(replace(run, params=earlier), problem), _slopes(run, problem)
+    if (
+        given.model == problem.models[run.how.bound]
+        and problem.effective(run.params).sum() == problem.effective(earlier).sum()
+        and all(2 / 3 < now[name].length / then[name].length < 3 / 2 for name in now)
+    ):
+        work.sds = dict(given.sds)
+        work.notes.append("The linear response is that of the earlier fit, which was very near.")
+    return bool(work.sds)
+
+
+def _groups(slopes: dict[str, _Slopes], by_layer: tuple[str, ...]) -> list[list[str]]:
     """The scalars that there is one of for each layer, best known first, and each other alone."""
     groups: dict[str, list[str]] = {}
     for name, x in slopes.items():
         (parameter, *others) = x.by_parameter
-        by_layer = not others and parameter in ("alpha_mean", WEIGHTS)
-        groups.setdefault(parameter if by_layer else f"only {name}", []).append(name)
+        alike = not others and parameter in by_layer
+        groups.setdefault(parameter if alike else f"only {name}", []).append(name)
     return [sorted(names, key=lambda name: slopes[name].length) for names in groups.values()]
 
 
-def _spaced(names: list[str]) -> list[str]:
-    """A solve for every layer would make the cost quadratic in their number."""
-    count = min(len(names), tuning.RESPONSE_LAYERS)
-    return [names[at] for at in np.linspace(0, len(names) - 1, count).round().astype(int)]
-
-
-def _interpolated(slopes: dict[str, _Slopes], found: dict[str, Response]) -> dict[str, Response]:
-    """Each scalar of a group is widened as much as those that were solved and are most like it."""
-    if not (solved := [name for name in slopes if name in found]):
-        return {}
-    lengths, sds = np.log([(slopes[name].length, found[name].sd) for name in solved]).T
-    return {
-        name: Response(float(np.exp(np.interp(np.log(x.length), lengths, sds))), True, False)
-        for name, x in slopes.items()
-    }
-
-
-def _slopes(run: Run, scalars: Scalars) -> dict[str, _Slopes]:
+def _slopes(run: Run, problem: Problem) -> dict[str, _Slopes]:
     layout, units = run.data.layout, posterior_units(run.params, run.data)
-    centre = centre_of(run.params, layout)
+    centre, scalars = centre_of(run.params, layout), scalars_of(problem.net, problem.model)
     here = scalars(centre)
-    slopes: dict[str, Free] = {name: {} for name in here}
+    slopes: dict[str, Free] = {}
     variances = dict.fromkeys(here, 0.0)
     for parameter, slot in all_slots(run.params, layout).items():
         if slot.per_node or slot.analytic or slot.holds == "variance":
             continue
+        held = run.data.held[parameter].where if parameter in run.data.held else False
         for index, unit in np.ndenumerate(units[parameter]):
             value, step = np.array(centre[slot.unknown], float), _SMALL_STEP * float(unit)
             value[index] += step * (value[index] if slot.positive else 1)
             for name, there in scalars(centre | {slot.unknown: value}).items():
                 if slope := (there - here[name]) / _SMALL_STEP:
-                    slopes[name].setdefault(parameter, np.zeros(value.shape))[index] = slope
+                    slope *= not np.broadcast_to(held, value.shape)[index]
+                    own = slopes.setdefault(name, {})
+                    own.setdefault(parameter, np.zeros(value.shape))[index] = slope
                     variances[name] += slope**2 * (slot.holds == "mean")  # its unit is its sd
-    return {name: _Slopes(x, variances[name] ** 0.5) for name, x in slopes.items() if x}
+    return {name: _Slopes(slopes[name], variances[name] ** 0.5) for name in here if name in slopes}
 
 
 def _inverse_form(
-    multiply: Callable[[np.ndarray], np.ndarray], damping: np.ndarray, target: np.ndarray, most: int
-) -> tuple[float, bool]:
+    multiply: Callable[[np.ndarray], Steps[np.ndarray]],
+    damping: np.ndarray,
+    target: np.ndarray,
+    most: int,
+) -> Steps[tuple[float, bool]]:
     """targetᵀ (H + damping)⁻¹ target, and whether it settled. Conjugate gradients rise to it.
 
     It settles long before the residual does, so this stops on it, as SciPy's solver cannot.
@@ -153,14 +172,14 @@ def _inverse_form(
     residual, direction = target.copy(), target.copy()
     gains: list[float] = []
     for _ in range(most):
-        image, size = multiply(direction) + damping * direction, residual @ residual
+        image, size = (yield from multiply(direction)) + damping * direction, residual @ residual
         bend = direction @ image
-        if not bend > (1e-6 + damping / 4) @ direction**2:  # a turn of the cloud, or noise
+        if not bend > (1e-6 + damping / 4) @ direction**2:  # a rotation of the map, or noise
             break
         gains.append(size**2 / bend)
         residual -= size / bend * image
         direction = residual + (residual @ residual) / size * direction
-        settled = len(gains) > 3 and sum(gains[-3:]) < tuning.RESPONSE_SETTLED * sum(gains)
+        settled = len(gains) > 3 and sum(gains[-3:]) < 0.03 * sum(gains)
         if settled or residual @ residual < 1e-8:
             return sum(gains), True
     return sum(gains), False

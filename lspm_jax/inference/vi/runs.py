@@ -4,16 +4,33 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from lspm_jax.inference.runtime.programs import signature
+from lspm_jax.inference.vi.rounds import LONGEST
 from lspm_jax.model.data import Data
+from lspm_jax.model.dyad import Bound
 from lspm_jax.model.layout import map_nodes
 from lspm_jax.model.numerics import pad_rows
 from lspm_jax.model.params import Params
+
+
+class Climb(NamedTuple):
+    """How runs climb. The optimiser is the user's, or momentum if there is noise, or L-BFGS."""
+
+    label: str  # for the progress bar
+    bound: Bound
+    tolerance: float  # in nats: for a step, or for a round if there is noise
+    batch: int  # how many runs its program is compiled for
+    own_variances: bool = True  # whether each node has its own
+    rotations: int = 0  # how many rounds, from the first, begin by rotating to principal axes
+    round_steps: int = LONGEST
+    rate: float = 1.0  # what the default optimiser's moves are multiplied by
+    bends: bool = False  # whether smooth bends of the map take long strides
+    sharded: bool = False  # whether the threads of a CPU split each run's pairs between them
 
 
 class Status(IntEnum):
@@ -31,12 +48,14 @@ class Run:
 
     params: Params
     data: Data
+    how: Climb
     optimizer_state: Any = None
     elbo: float = -np.inf
     trace: np.ndarray = field(default_factory=lambda: np.empty(0))
     status: Status = Status.RUNNING
     rounds: int = 0
     elbo_se: float = 0.0
+    earlier: tuple[np.ndarray, ...] = ()  # the traces of the climbs that led to this one
 
 
 def standing(runs: Sequence[Run]) -> list[Run]:
@@ -57,7 +76,7 @@ def best_of(runs: Sequence[Run]) -> Run:
 
 
 def continued(earlier: Run, later: Run) -> Run:
-    return replace(later, trace=np.concatenate([earlier.trace, later.trace]))
+    return replace(later, earlier=(*earlier.earlier, earlier.trace))
 
 
 def as_arrays(runs: Sequence[Run]) -> dict[str, np.ndarray]:
@@ -76,8 +95,8 @@ def as_arrays(runs: Sequence[Run]) -> dict[str, np.ndarray]:
 def restored(runs: list[Run], arrays: dict[str, np.ndarray]) -> list[Run]:
     """The runs as `arrays` recorded them, or as they are if it is empty.
 
-    Format 1 has other padding, and an optimiser's state for other coordinates. On sampled pairs it
-    has more restarts, which share a variance. Only a search that it had finished is of use.
+    The optimiser starts anew where an earlier release kept another state. Format 1 also has other
+    padding, and on sampled pairs more restarts, which share a variance and serve only if finished.
     """
     found = []
     for i in range(sum(name.endswith("/state") for name in arrays)):
@@ -89,12 +108,11 @@ def restored(runs: list[Run], arrays: dict[str, np.ndarray]) -> list[Run]:
         params = map_nodes(partial(_resized, size=len(run.data.real)), params, run.data.layout)
         elbo, status, rounds = arrays[f"{i}/state"]
         blank, tree = jax.tree.flatten(run.optimizer_state)
-        usable = signature(state) == signature(blank)
-        if status == Status.RUNNING and not usable:
+        if status == Status.RUNNING and signature(params) != signature(run.params):
             return runs
-        optimizer_state = jax.tree.unflatten(tree, state if usable else blank)
+        state = jax.tree.unflatten(tree, state if signature(state) == signature(blank) else blank)
         progress = float(elbo), arrays[f"{i}/trace"], Status(int(status)), int(rounds)
-        found.append(Run(params, run.data, optimizer_state, *progress))
+        found.append(Run(params, run.data, run.how, state, *progress))
     return found or runs
 
 

@@ -1,95 +1,223 @@
-"""A stage says how to climb: under which bound, by which optimiser, and for how long."""
+"""The stages that recipes are made of. Each takes a fit's `Work`, and moves it on."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from itertools import count, groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.vi.moves.optimizers import PATIENT_MOMENTUM, Optimizer
+from lspm_jax.inference.vi import dimensions
+from lspm_jax.inference.vi.axes import if_harmless
+from lspm_jax.inference.vi.climb import climbed, followed, new_run, probe, task_for
+from lspm_jax.inference.vi.driver import Stage, Steps, Work, follow
 from lspm_jax.inference.vi.rounds import LONGEST
-from lspm_jax.model.dyad import Bound
-from lspm_jax.model.model import Model
-from lspm_jax.network import Network
+from lspm_jax.inference.vi.runs import Climb, Run, Status, best_of, continued, standing
+from lspm_jax.inference.vi.stopping import is_steep
+from lspm_jax.model.layout import in_dimensions, may_centre, rotated
+from lspm_jax.model.params import Params
+from lspm_jax.model.procrustes import rigid_motion
 
 
-class Stage(NamedTuple):
-    label: str  # for the progress bar alone
-    model: Model
-    optimizer: Optimizer
-    tolerance: float  # in nats: for a step, or for a round if it is noisy
-    max_steps: int
-    width: int = 1  # runs in one batch
-    survivors: int | None = None  # how many go on after the first stretch
-    rotations: int = 0  # how many rounds, from the first, begin by turning to principal axes
-    may_grow: bool = False  # whether to stop as soon as every dimension is effective
-    settling: bool = False  # whether the moves shrink to nothing over `max_steps`
-    rate: float = 1.0  # what every move is multiplied by
-    round_steps: int = LONGEST  # unless the optimiser is L-BFGS
-    bent_along: Network | None = None  # whose edges say which bends of the map are soft
-    complete: bool = True  # whether the sum has every pair
-    sampled: bool = False  # whether each step sees a new sample of pairs
-    in_shares: bool = False  # whether the threads of a CPU share each run's pairs
+class Recipe(NamedTuple):
+    """MCMC may need the first part alone, and a fold of cross-validation the first two."""
 
-    @property
-    def draws(self) -> bool:
-        """Whether each step sees the ELBO at a new draw from q."""
-        return self.model.bound == "draws"
-
-    @property
-    def noisy(self) -> bool:
-        return self.draws or self.sampled
+    search: list[Stage]
+    refinement: list[Stage]
+    uncertainty: list[Stage]
 
 
-def stage_for(problem: Problem, label: str, bound: Bound, *, searching: bool) -> Stage:
-    """With the optimiser, tolerance and step limit that suit this network."""
-    pairs, optimizer = problem.data.pairs, problem.options.optimizer
-    stage = Stage(
-        label,
-        replace(problem.model, bound=bound),
-        optimizer,
-        _tolerance(problem, bound, searching),
-        problem.options.max_steps or tuning.MOST_STEPS,
-        complete=pairs.complete,
-        sampled=pairs.stochastic,
-        # A user's optimiser may search along a line, and so needs the whole ELBO as a function.
-        in_shares=not pairs.complete and optimizer is None and survivors(problem) == 1,
-    )
-    if pairs.complete or optimizer is not None or not stage.noisy:
-        return stage
-    if pairs.stochastic:
-        return stage._replace(optimizer=PATIENT_MOMENTUM, rate=tuning.SAMPLED_STEP_SIZE)
-    steps = LONGEST if problem.n_positions < tuning.LOCAL_NODES else tuning.LOCAL_ROUND
-    return stage._replace(optimizer=PATIENT_MOMENTUM, rate=tuning.STEP_SIZE, round_steps=steps)
+def climb(
+    work: Work, how: Climb, *, survivors: int | None = None, may_grow: bool = False
+) -> Steps[None]:
+    """From the starts. With `may_grow` it ends early if more dimensions are sure to be added."""
+    problem, n_dims = work.problem, work.starts[0].z_mean.shape[1]
+    growing = may_grow and problem.model.prior.shrinks and n_dims < problem.most_dims
+
+    def is_full(runs: list[Run]) -> bool:
+        return growing and runs[0].rounds >= 3 and all(problem.effective(best_of(runs).params))
+
+    yield from _climb(work, how, survivors=survivors, until=is_full)
 
 
-def refinement_bound(problem: Problem) -> Bound:
-    return "tilted" if problem.model.bound == "tilted" else "draws"
+def resume(work: Work, how: Climb, near: float) -> Steps[None]:
+    """Climb from an earlier fit, but give the runs up once they have gained `near` nats.
+
+    So large a change may call for other dimensions or another fold, which only a search finds.
+    """
+
+    def is_far(runs: list[Run]) -> bool:
+        return not runs or np.median([run.elbo - run.trace[0] for run in runs]) > near
+
+    yield from _climb(work, how, until=is_far)
+    if is_far(standing(work.runs)):
+        work.runs = []
 
 
-def survivors(problem: Problem) -> int:
-    """How many restarts run to the end. Where steps are dear, a first stretch picks the best."""
-    data, asked = problem.data, problem.options.restarts
-    if data.pairs.local:
-        return 1
-    if data.pairs.stochastic:
-        return 1 if problem.size > tuning.DEAR_SAMPLED_SIZE else min(asked, tuning.SAMPLED_STARTS)
-    dear = tuning.DEAR_PAIRS if problem.options.refine else tuning.DEAR_PAIRS_UNREFINED
-    return tuning.SURVIVORS if data.n_pairs > dear else asked
+def _climb(work: Work, how: Climb, **settings: Any) -> Steps[None]:
+    data = best_of(work.runs).data if work.runs else work.problem.data
+    runs, work.starts = [new_run(x, data, how, work.problem) for x in work.starts], []
+    keep = partial(setattr, work, "runs")
+    keep((yield from climbed(work, runs, keep=keep, **settings)))
 
 
-def _tolerance(problem: Problem, bound: Bound, searching: bool) -> float:
-    n = problem.n_positions
-    if problem.data.pairs.stochastic:
-        return tuning.DRAWS_TOLERANCE * problem.size
-    if bound == "draws":
-        return tuning.DRAWS_TOLERANCE * n
-    if problem.data.pairs.local:
-        each = tuning.LOCAL_TOLERANCE
-        return each * n * float(np.clip(n / tuning.LOCAL_NODES, tuning.LOCAL_TIGHTEST, 1))
-    loosening = float(np.clip(n / tuning.TOLERANCE_NODES, 1, tuning.MOST_LOOSENING))
-    tight = max(tuning.LEAST_TOLERANCE, tuning.BOUND_TOLERANCE * n * loosening)
-    if searching and problem.options.refine:
-        return tuning.TERMS_LOOSENING * tight if problem.terms else tuning.ROUGH_TOLERANCE * n
-    return tight
+def keep_best(work: Work, count: int) -> None:
+    """The search ends, and its best restarts go on."""
+    work.searched = work.runs
+    work.runs = sorted(standing(work.runs), key=lambda run: -run.elbo)[:count]
+
+
+def grow(work: Work, by: int, *, may_grow: bool = False) -> Steps[None]:
+    """While every dimension of the best run is effective, go on with `by` more."""
+    problem, layout = work.problem, work.problem.data.layout
+    while problem.model.prior.shrinks and (best := best_of(work.runs)).status == Status.CONVERGED:
+        p = best.params.z_mean.shape[1]
+        if p >= problem.most_dims or not problem.effective(best.params).all():
+            return
+        going, n_dims = standing(work.runs), min(p + by, problem.most_dims)
+        points = dimensions.widened([problem.unpadded(x.params) for x in going], n_dims, problem)
+        wider = yield from _aside(work, points, [partial(climb, how=best.how, may_grow=may_grow)])
+        if not standing(wider):
+            unfinished = replace(best, status=Status.UNFINISHED)
+            work.runs = [unfinished if run is best else run for run in work.runs]
+            return
+        later = {id(run): continued(run, end) for run, end in zip(going, wider, strict=True)}
+        work.runs = [  # one that failed or was dropped gets empty dimensions, to match the others
+            later.get(id(x)) or replace(x, params=dimensions.with_more(x.params, n_dims, layout))
+            for x in work.runs
+        ]
+
+
+def finish(settling_steps: int, draws: int = LONGEST) -> list[Stage]:
+    return [partial(settle, steps=settling_steps), sort_dimensions, partial(measure, draws=draws)]
+
+
+def settle(work: Work, steps: int) -> Steps[None]:
+    """Noisy runs jitter about their optimum, so their moves are made to shrink to nothing."""
+    going, problem = standing(work.runs), work.problem
+    if going and task_for(going[0], problem).noisy:
+        how = going[0].how._replace(rotations=0)
+        # The variances get time to suit the frame that the result will have.
+        runs = [new_run(_in_frame(x.params, problem), x.data, how, problem) for x in going]
+        ends = yield from climbed(work, runs, settling_steps=steps)
+        at_rest = {
+            id(run): replace(continued(run, end), status=run.status)
+            for run, end in zip(going, ends, strict=True)
+            if standing([end])
+        }
+        work.runs = [at_rest.get(id(run), run) for run in work.runs]
+
+
+def sort_dimensions(work: Work) -> None:
+    """The effective dimensions go first, in order of their spread. Dead ones keep their places."""
+    problem = work.problem
+
+    def in_order(params: Params) -> Params:
+        spread = problem.data.stacking.rows(params).z_mean[: problem.n_positions].var(axis=0)
+        spread *= params.kept_mask * (problem.effective(params) | (not problem.model.prior.shrinks))
+        moved = in_dimensions(params, problem.data.layout, np.argsort(-spread, kind="stable"))
+        return if_harmless(moved, params, problem.data, problem.model)
+
+    work.runs = [replace(run, params=in_order(run.params)) for run in standing(work.runs)]
+
+
+def measure(work: Work, draws: int = LONGEST, *, check_gradient: bool = True) -> Steps[None]:
+    """Give each run the ELBO that `elbo` gives it, or a rougher one. Drop it if not finite."""
+    runs, found = [followed(run, work.problem) for run in work.runs], []
+    for run, outcome in zip(runs, (yield from probe(work, runs, draws)), strict=True):
+        elbos = outcome.trace[np.isfinite(outcome.trace)].astype(float)
+        if check_gradient and run.status == Status.CONVERGED and is_steep(run, outcome):
+            run = replace(run, status=Status.STALLED)
+        if len(elbos) >= min(outcome.steps, 2):
+            error = float(elbos.std() / max(len(elbos) - 1, 1) ** 0.5)
+            run = replace(run, params=outcome.params, elbo=float(elbos.mean()), elbo_se=error)
+            found.append(run)
+    work.runs = found
+
+
+def mix(work: Work, count: int, lag: float = 0.0) -> None:
+    """Choose up to `count` runs that are about as good as the best, or within `lag` nats of it.
+
+    The log density of a posterior in d unknowns varies from draw to draw with a standard deviation
+    of √(d/2). A run that is more than three of those behind has a fold in its map.
+    """
+    ranked = sorted(work.runs, key=partial(_score, work), reverse=True)
+    unknowns = work.problem.n_positions * max(work.problem.effective(ranked[0].params).sum(), 1)
+    least = _score(work, ranked[0]) - max(lag, 3 * np.sqrt(unknowns / 2))
+    work.mixed = [run for run in ranked[:count] if _score(work, run) >= least]
+
+
+def follow_prior(work: Work, again: Sequence[Stage], mix: Stage) -> Steps[None]:
+    """Take the jumps that the prior decides on, and its proposals for as long as they win."""
+    problem, prior = work.problem, work.problem.model.prior
+    if prior.decides:
+        maps = [problem.unpadded(run.params) for run in work.mixed]
+        jumps = prior.decide(maps, problem.net, problem.rng(0))
+        declared = [x._replace(extra={k: x.extra[k] for k in maps[0].extra}) for x in jumps]
+        work.runs = (yield from _aside(work, declared, again)) or work.runs
+        work.decided = {k: x for k, x in jumps[0].extra.items() if k not in maps[0].extra}
+        mix(work)
+    for attempt in count() if prior.proposes else ():
+        leader = work.mixed[0]
+        best, rng = problem.unpadded(leader.params), problem.rng(0, attempt)
+        # The runs of one climb share their noise, and so their number of dimensions.
+        jumps = sorted(prior.proposals(best, problem.net, rng, attempt), key=_n_dims)
+        for _, alike in groupby(jumps, _n_dims):
+            work.runs = work.runs + (yield from _aside(work, list(alike), again))
+        mix(work)
+        # The margin keeps the same optimum from winning again by its noise.
+        if _score(work, work.mixed[0]) <= _score(work, leader) + 1 + leader.how.tolerance:
+            break
+
+
+def try_no_positions(work: Work, again: Sequence[Stage]) -> Steps[None]:
+    """Set a map with at most one effective dimension against no map at all.
+
+    The prior insists on some spread in the first dimension, and in a small network noise can fill
+    it. Dead dimensions cost nats that say nothing of the live one, so both sides go without them.
+    """
+    problem, best = work.problem, work.problem.unpadded(work.mixed[0].params)
+    chooses = problem.model.prior.shrinks and not problem.data.held_dims
+    if chooses and problem.effective(best).sum() < 2:
+        runs = yield from _aside(work, [dimensions.masked(best, k, problem) for k in (1, 0)], again)
+        work.structured = runs[0].elbo > runs[1].elbo if len(runs) == 2 else None
+
+
+def keep_frame(work: Work) -> Steps[None]:
+    """Rotate and shift the best run to the map that the fit was started from, if it was."""
+    if work.problem.frame:
+        best = work.mixed or work.runs
+        moved = replace(best[0], params=_in_frame(best[0].params, work.problem))
+        side = replace(work, runs=[moved])
+        yield from measure(side, check_gradient=False)
+        best[:1] = side.runs or best[:1]
+
+
+def _in_frame(params: Params, problem: Problem) -> Params:
+    dims = np.flatnonzero(problem.effective(params) | (not problem.model.prior.shrinks))
+    if not (given := problem.frame) or not len(dims):
+        return params
+    axes, shift = np.eye(params.z_mean.shape[1]), np.zeros(params.z_mean.shape[1])
+    motion = rigid_motion(params.z_mean[given.nodes][:, dims], given.positions[given.rows])
+    axes[np.ix_(dims, dims)], shift[dims] = motion
+    moved = rotated(params, problem.data.layout, axes)
+    shift *= may_centre(problem.data.layout)
+    moved = problem.padded(moved._replace(z_mean=moved.z_mean + shift))
+    return if_harmless(moved, params, problem.data, problem.model)
+
+
+def _aside(work: Work, starts: list[Params], stages: Sequence[Stage]) -> Steps[list[Run]]:
+    """The runs that these stages make of these starts. `work` stays as it is."""
+    side = replace(work, starts=starts)
+    yield from follow(side, stages)
+    return side.runs if standing(side.runs) else []
+
+
+def _n_dims(params: Params) -> int:
+    return params.z_mean.shape[1]
+
+
+def _score(work: Work, run: Run) -> float:
+    return run.elbo + work.problem.model.prior.log_modes(work.problem.unpadded(run.params))

@@ -8,24 +8,16 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.vi.moves.coordinates import (
-    Coordinates,
-    natural_units,
-    noise_units,
-    posterior_units,
-)
-from lspm_jax.inference.vi.moves.optimizers import (
-    PATIENT_MOMENTUM,
-    QUASI_NEWTON,
-    Optimizer,
-    optimizer_for,
-)
+from lspm_jax.inference.vi.moves import optimizers
+from lspm_jax.inference.vi.moves.coordinates import Coordinates
+from lspm_jax.inference.vi.moves.optimizers import Optimizer
 from lspm_jax.model.data import Data
-from lspm_jax.model.elbo import conform, elbo, update
+from lspm_jax.model.elbo import conform, elbo, hold, n_estimates, resampled, update
 from lspm_jax.model.layout import map_nodes
 from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params
+
+_BACK_OFF = 0.3  # what is left of a move that was rejected
 
 
 class State(NamedTuple):
@@ -52,28 +44,19 @@ def init(params: Params, data: Data, model: Model, *, optimizer: Optimizer = Non
     """A state from which `step` climbs the ELBO. Its first step only evaluates `params`.
 
     Args:
-        optimizer: any optax optimiser. None is L-BFGS with a backtrack, in coordinates scaled to
-            the posterior. Pass the same one to `step`.
+        optimizer: any optax optimiser. None is L-BFGS with a backtrack, or momentum for a step that
+            has a key, in coordinates scaled to the posterior. Pass the same one to `step`.
     """
     n = len(params.z_mean)
     params, data, model = conform(params, data, model)
-    noisy = data.noise is not None
-    coordinates = coordinates_for(params, data, optimizer, noisy=noisy)
-    vector = coordinates.encode(params, data.layout)
+    coordinates = Coordinates.at(params, data, scaled=optimizer is None)
+    vector = coordinates.encode(params, data)
+    if optimizer is None:
+        memory = optimizers.empty_memory(vector), optimizers.at_rest(params, data)
+    else:
+        memory = optimizer.init(vector)
     params = map_nodes(lambda rows: rows[:n], params, data.layout)
-    return state_at(params, coordinates, vector, optimizer_for(optimizer, noisy=noisy).init(vector))
-
-
-def coordinates_for(
-    params: Params, data: Data, optimizer: Optimizer, *, noisy: bool
-) -> Coordinates:
-    """The units in which `optimizer` moves."""
-    if optimizer is PATIENT_MOMENTUM:
-        stride = max(tuning.SHARED_STRIDE, tuning.LARGE_STRIDE * len(params.z_mean) ** 0.5)
-        return Coordinates.at(params, noise_units(params, data, stride))
-    if optimizer is not None:
-        return Coordinates.at(params, natural_units(params, data))
-    return Coordinates.at(params, (noise_units if noisy else posterior_units)(params, data))
+    return state_at(params, coordinates, vector, memory)
 
 
 def state_at(
@@ -84,14 +67,18 @@ def state_at(
 
 
 def step(
-    state: State, data: Data, model: Model, *, optimizer: Optimizer = None
+    state: State, data: Data, model: Model, *, optimizer: Optimizer = None, key: Array | None = None
 ) -> tuple[State, StepInfo]:
     """Move, update q(δ) analytically, evaluate the ELBO and its gradient, and plan the next move.
 
     A step costs one evaluation whether it is accepted or not, so under `vmap` no restart waits for
     another's line search. A move to a point where anything is not finite is never accepted.
+    With a `key`, the ELBO is estimated anew, as `elbo` does it.
     """
-    return judged(state, proposed(state, data, model), data, model, optimizer)
+    noisy = data.noise is not None
+    if key is not None:
+        data, noisy = resampled(state.params, data, model, key), n_estimates(data, model) > 1
+    return judged(state, proposed(state, data, model), data, model, optimizer, noisy)
 
 
 def proposed(state: State, data: Data, model: Model) -> Params:
@@ -101,7 +88,7 @@ def proposed(state: State, data: Data, model: Model) -> Params:
 
 
 def _decoded(state: State, vector: Array, like: Params, data: Data) -> Params:
-    return data.pairs.restrain(state.coordinates.decode(vector, like, data.layout))
+    return data.pairs.restrain(hold(state.coordinates.decode(vector, like, data), data))
 
 
 def judged(
@@ -110,6 +97,7 @@ def judged(
     data: Data,
     model: Model,
     optimizer: Optimizer,
+    noisy: bool,
     objective: Callable[[Params, Data, Model], Array] = elbo,
 ) -> tuple[State, StepInfo]:
     """The rest of a step: accept or reject the proposed `params`, and plan the next move."""
@@ -120,21 +108,23 @@ def judged(
 
     value, gradient = jax.value_and_grad(loss)(vector)
     accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()
-    optimizer = optimizer_for(optimizer, noisy=data.noise is not None)
-    move, optimizer_state = optax.with_extra_args_support(optimizer).update(
-        gradient, state.optimizer_state, vector, value=value, grad=gradient, value_fn=loss
-    )
-    if optimizer is QUASI_NEWTON:
-        # In float32 a true rise can look like a fall of a few units in the last place.
-        rounding = 8 * jnp.finfo(value.dtype).eps * jnp.abs(value)
-        accepted &= -value >= state.elbo - rounding
-        longest = jnp.maximum(
-            tuning.LONGEST_MOVE / state.coordinates.unit, tuning.LONGEST_MOVE_IN_SDS
+    if optimizer is not None:
+        move, memory = optax.with_extra_args_support(optimizer).update(
+            gradient, state.optimizer_state, vector, value=value, grad=gradient, value_fn=loss
         )
-        move /= jnp.maximum(1, (jnp.abs(move) / longest).max())
+    elif noisy:
+        move, momentum = optimizers.momentum(gradient, state.optimizer_state[1])
+        memory = state.optimizer_state[0], momentum
+    else:
+        move, past = optimizers.quasi_newton(gradient, state.optimizer_state[0], vector)
+        memory = past, state.optimizer_state[1]
+        # In float32 a true rise can look like a fall of a few units in the last place.
+        accepted &= -value >= state.elbo - 8 * jnp.finfo(value.dtype).eps * jnp.abs(value)
+        # No coordinate moves by more than 2, or 20 standard deviations if that is further.
+        move /= jnp.maximum(1, (jnp.abs(move) / jnp.maximum(2 / state.coordinates.unit, 20)).max())
     n = len(state.params.z_mean)
     params = map_nodes(lambda rows: rows[:n], params, data.layout)
-    moved = State(params, -value, state.coordinates, vector, gradient, move, optimizer_state)
-    backed_off = state._replace(move=state.move * tuning.BACK_OFF)
+    moved = State(params, -value, state.coordinates, vector, gradient, move, memory)
+    backed_off = state._replace(move=state.move * _BACK_OFF)
     state = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), moved, backed_off)
     return state, StepInfo(state.elbo, accepted, -(state.gradient * state.move).sum() / 2)

@@ -8,74 +8,73 @@ from dataclasses import replace
 
 import numpy as np
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.runtime.progress import Progress
 from lspm_jax.inference.vi.moves.coordinates import posterior_units, redundant
 from lspm_jax.inference.vi.rounds import Outcome
-from lspm_jax.inference.vi.runs import Run, Status, best_of, standing
-from lspm_jax.inference.vi.stages import Stage
+from lspm_jax.inference.vi.runs import Run, Status, standing
+
+DRAWS_TOLERANCE = 0.02  # nats for each node that a round of draws must gain; noise hides less
+_FLAT_ROUND = 10  # a round is flat if it has more steps, over which it gains fewer tolerances
 
 
-def after_round(run: Run, outcome: Outcome, stage: Stage) -> Run:
+def after_round(run: Run, outcome: Outcome, most_steps: int, *, noisy: bool) -> Run:
     """Take in a round's outcome, and say whether the run goes on."""
-    latest = outcome.trace[: outcome.steps].astype(float)
+    latest, run = outcome.trace[: outcome.steps].astype(float), replace(run, rounds=run.rounds + 1)
     if not np.isfinite(latest[-1]):
-        return replace(run, elbo=-np.inf, status=Status.FAILED, rounds=run.rounds + 1)
-    trace = np.concatenate([run.trace, latest])
-    status = Status.UNFINISHED if len(trace) >= stage.max_steps else Status.RUNNING
-    if stage.noisy:  # one run's trace is too noisy to judge alone
+        return replace(run, elbo=-np.inf, status=Status.FAILED)
+    trace, state = np.concatenate([run.trace, latest]), outcome.optimizer_state
+    status = Status.UNFINISHED if len(trace) >= most_steps else Status.RUNNING
+    if noisy:  # one run's trace is too noisy to judge alone
         elbo = latest[np.isfinite(latest)].mean()
     else:
-        # A round starts afresh from turned axes. Only one that is flat throughout ends the run.
+        # A round starts afresh from rotated axes. Only one that is flat throughout ends the run.
         elbo, rounding = latest[-1], 8 * np.finfo(outcome.trace.dtype).eps * abs(latest[-1])
-        long_enough = outcome.flat or len(latest) > tuning.FLAT_ROUND
-        if long_enough and np.ptp(latest) < tuning.FLAT_ROUND * stage.tolerance + rounding:
-            status = Status.STALLED if is_steep(run, outcome, stage) else Status.CONVERGED
-    state = outcome.optimizer_state
-    return Run(outcome.params, run.data, state, float(elbo), trace, status, run.rounds + 1)
+        long_enough = outcome.flat or len(latest) > _FLAT_ROUND
+        if long_enough and np.ptp(latest) < _FLAT_ROUND * run.how.tolerance + rounding:
+            status = Status.STALLED if is_steep(run, outcome) else Status.CONVERGED
+    run = replace(run, params=outcome.params, optimizer_state=state, trace=trace)
+    return replace(run, elbo=float(elbo), status=status)
 
 
-def is_steep(run: Run, outcome: Outcome, stage: Stage) -> bool:
-    """Whether a Newton step in any one parameter would gain far more than the tolerance."""
+def is_steep(run: Run, outcome: Outcome) -> bool:
+    """Whether a Newton step in any one parameter would gain far more than the tolerance.
+
+    By chance it promises up to 5 nats for each coordinate, over the number of draws.
+    """
     at, steep = 0, False
+    by_chance = 5 * (run.how.bound == "draws") / outcome.steps
     for name, unit in posterior_units(outcome.params, run.data).items():
         gain = ((outcome.gradient[at : at + unit.size] * unit.ravel()) ** 2).sum() / 2
-        allowed = tuning.STEEP_NATS + tuning.FLAT_ROUND * stage.tolerance
-        allowed += tuning.NOISE_IN_GAIN * unit.size * stage.draws / outcome.steps
+        allowed = 1 + _FLAT_ROUND * run.how.tolerance + by_chance * unit.size
         steep |= name not in redundant(outcome.params, run.data.layout) and gain > allowed
         at += unit.size
     return bool(steep)
 
 
-def judge_together(runs: list[Run], stage: Stage, problem: Problem) -> list[Run]:
-    """The verdicts that need all runs: which are dropped, and when noisy ones have levelled off."""
-    going = [run for run in runs if run.status == Status.RUNNING]
-    verdicts = {}
-    if stage.survivors is not None and going and going[0].rounds >= tuning.SURVIVAL_ROUNDS:
-        least = sorted((run.elbo for run in standing(runs)), reverse=True)[: stage.survivors][-1]
-        verdicts = {id(run): Status.DROPPED for run in going if run.elbo < least}
-    if stage.noisy and not stage.settling and going and going[0].rounds >= 3:
-        rounds = np.array([run.trace[-3 * stage.round_steps :].reshape(3, -1) for run in going])
-        means = rounds.mean(axis=2, where=np.isfinite(rounds)).mean(axis=0)
-        # One round can look flat by chance, so the rise must be over both in one round and in two.
-        level = max(means[2] - means[1], (means[2] - means[0]) / 2) < stage.tolerance
-        if level or (stage.may_grow and problem.effective(best_of(going).params).all()):
-            verdicts = {id(run): Status.CONVERGED for run in going}
-    return [replace(run, status=verdicts.get(id(run), run.status)) for run in runs]
+def with_laggards_dropped(runs: list[Run], survivors: int) -> list[Run]:
+    """The order seldom changes after two rounds, so from then on only the best go on."""
+    least = min(sorted((run.elbo for run in standing(runs)), reverse=True)[:survivors], default=0)
+    behind = [x.status == Status.RUNNING and x.rounds >= 2 and x.elbo < least for x in runs]
+    return [
+        replace(x, status=Status.DROPPED) if lags else x
+        for x, lags in zip(runs, behind, strict=True)
+    ]
 
 
-def progress_of(runs: list[Run], stage: Stage) -> Progress:
-    """Expect as many more steps as it takes the gains, at their present decay, to die down."""
-    steps = max(len(run.trace) for run in runs)
-    left = 0.0
-    for run in (run for run in runs if run.status == Status.RUNNING):
-        quarter = max(len(run.trace) // 4, 1)
-        means = [x.mean() for x in np.split(np.resize(run.trace[::-1], 3 * quarter), 3)]
-        later, earlier = -np.diff(means)
-        more = stage.max_steps if stage.settling else len(run.trace)
-        if not stage.settling and 0 < later < earlier:
-            more = quarter * np.log(max(later / stage.tolerance, 2)) / np.log(earlier / later)
-        left = max(left, more)
-    expected = min(stage.max_steps, steps + int(np.ceil(left)))
-    return Progress(stage.label, steps, expected, max(run.elbo for run in runs))
+def have_levelled_off(runs: list[Run]) -> bool:
+    """For noisy runs. One round can look flat by chance, so the last two are looked at too."""
+    steps, tolerance = runs[0].how.round_steps, runs[0].how.tolerance
+    if runs[0].rounds < 3:
+        return False
+    rounds = np.array([run.trace[-3 * steps :].reshape(3, -1) for run in runs])
+    means = rounds.mean(axis=2, where=np.isfinite(rounds)).mean(axis=0)
+    return max(means[2] - means[1], (means[2] - means[0]) / 2) < tolerance
+
+
+def steps_left(run: Run) -> int:
+    """As many as it takes the gains, at their present decay, to die down."""
+    quarter = max(len(run.trace) // 4, 1)
+    means = [x.mean() for x in np.split(np.resize(run.trace[::-1], 3 * quarter), 3)]
+    later, earlier = -np.diff(means)
+    if not 0 < later < earlier:
+        return len(run.trace)
+    return 1 + int(quarter * np.log(max(later / run.how.tolerance, 2)) / np.log(earlier / later))

@@ -1,25 +1,25 @@
-"""The default method: search, refine, and measure the uncertainty."""
+"""The default method: each problem follows the recipe for its sum over pairs."""
 
-import jax
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import chain
+
 import numpy as np
 
-from lspm_jax.inference import tuning
 from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.runtime import Runtime
-from lspm_jax.inference.scalars import scalars_of
 from lspm_jax.inference.solution import Attempt, Solution
-from lspm_jax.inference.start import as_floats
-from lspm_jax.inference.vi import refine, search
-from lspm_jax.inference.vi.climb import begin_compiling
-from lspm_jax.inference.vi.response import Response, mean_field_sds, responses
-from lspm_jax.inference.vi.runs import Run, Status, best_of
-from lspm_jax.model.data import Data
-from lspm_jax.model.model import Model
-from lspm_jax.model.pairs.choice import PAIR_SUMS
-from lspm_jax.model.params import Params
-from lspm_jax.model.prepare import build_data
-from lspm_jax.network import Network
+from lspm_jax.inference.vi import stages, stopping
+from lspm_jax.inference.vi.climb import new_run
+from lspm_jax.inference.vi.driver import Stage, Work, run
+from lspm_jax.inference.vi.recipes import exact, near, sampled
+from lspm_jax.inference.vi.response import linear_response, mean_field_sds
+from lspm_jax.inference.vi.runs import Climb, Run, Status, best_of, standing
+from lspm_jax.model.elbo import elbo
+from lspm_jax.model.params import Params, as_floats
+
+RECIPES = {"exact": exact, "near": near, "sampled": sampled}
+SEARCH, REFINEMENT, UNCERTAINTY = 1, 2, 3  # how many parts of a recipe are followed
 
 _OVERRULED = {
     False: "The first dimension has some signal, but the model without positions has as high an"
@@ -30,123 +30,130 @@ _OVERRULED = {
 
 
 def solve(
-    problem: Problem,
+    problems: Sequence[Problem],
     runtime: Runtime,
-    searched: list[Run] | None = None,
-    *,
-    sds: bool = True,
-    rough: bool = False,
-) -> Solution:
-    """Fit by variational inference. `searched` holds a first search that is already done.
+    until: Callable[[Problem], int] = lambda _: UNCERTAINTY,
+) -> list[Solution]:
+    """Fit them together by variational inference, each as far as `until` says."""
 
-    Without `sds` there is no linear response, and a `rough` fit stops where refinement would begin.
-    """
-    hardware, pairs = runtime.hardware, problem.data.pairs
-    refining = problem.options.refine and not rough
-    if searched is None:
-        _compile_ahead(problem, hardware, refining)
-    runs = search.search(problem, runtime, searched)
-    n_dims = best_of(runs).params.z_mean.shape[1]
-    end = refine.Refined([best_of(runs)], [], search.search_stage(problem, hardware, n_dims, 1))
-    if refining and not runtime.interrupted:
-        with runtime.interruptible():
-            refined = refine.refine(problem, runtime, runs)
-            end = refined if refined.mixed else end
-    best, qs = end.mixed[0], [problem.unpadded(run.params) for run in end.mixed]
-    conclude = problem.model.prior.conclude
-    mixture = tuple(as_floats(conclude(q._replace(extra=q.extra | end.decided))) for q in qs)
-    scalars = scalars_of(problem.net, problem.model)
-    found = {}
-    with runtime.interruptible():
-        if not (pairs.complete or end.tried or runtime.interrupted):
-            (best,) = refine.measured([best], end.stage, problem, hardware) or [best]
-        if sds and end.tried and not runtime.interrupted:
-            found = responses(best, end.stage, hardware, scalars)
+    def recipe(problem: Problem) -> list[Stage]:
+        parts = RECIPES[problem.data.pairs.name].recipe(problem)[: until(problem)]
+        return [*chain(*parts), stages.keep_frame]
+
+    def worked(problems: Sequence[Problem]) -> list[Work]:
+        starts = [RECIPES[problem.data.pairs.name].starts(problem) for problem in problems]
+        return run(problems, starts, recipe, runtime)
+
+    works = worked(problems)
+    lost = [at for at, x in enumerate(works) if x.problem.resumes and not (x.runs or x.searched)]
+    if lost and not runtime.interrupted:
+        anew = worked([replace(problems[at], given=None) for at in lost])
+        for at, work in zip(lost, anew, strict=True):
+            work.notes.append("The earlier fit was far from the optimum, so the search began anew.")
+            works[at] = work
+    return [_solution(work, with_sds=until(work.problem) == UNCERTAINTY) for work in works]
+
+
+def assess(params: Params, problem: Problem, runtime: Runtime) -> Solution:
+    """For parameters that the user has optimised. They are judged, and are not moved."""
+    how = Climb("", problem.model.bound, stopping.DRAWS_TOLERANCE * problem.n_positions, 1, False)
+
+    def stand(work: Work) -> None:
+        found = new_run(params, problem.data, how, problem)
+        work.starts, work.runs = [], [replace(found, status=Status.CONVERGED)]
+
+    def keep(work: Work) -> None:
+        value = float(elbo(params, problem.data, problem.model))
+        found = replace(work.runs[0], params=problem.padded(params), elbo=value)
+        work.runs = work.searched = work.mixed = [replace(found, trace=np.array([value]))]
+
+    recipe: list[Stage] = [stand, stages.measure, keep, linear_response]
+    return _solution(run([problem], [[params]], lambda _: recipe, runtime)[0], with_sds=True)
+
+
+def _solution(work: Work, *, with_sds: bool) -> Solution:
+    problem, interrupted, prior = work.problem, work.runtime.interrupted, work.problem.model.prior
+    searched = work.searched or work.runs
+    if interrupted and not standing(searched):
+        raise KeyboardInterrupt  # there is no work to keep
+    mixed = work.mixed or [best_of(standing(work.runs) or searched)]
+    best, qs = mixed[0], [problem.unpadded(run.params) for run in mixed]
+    mixture = tuple(as_floats(prior.conclude(q._replace(extra=q.extra | work.decided))) for q in qs)
 
     def attempts(runs: list[Run]) -> list[Attempt]:
-        return [Attempt(problem.unpadded(run.params), run.elbo, run.trace) for run in runs]
+        traces = (np.concatenate([*run.earlier, run.trace]) for run in runs)
+        pairs = zip(runs, traces, strict=True)
+        return [Attempt(problem.unpadded(run.params), run.elbo, trace) for run, trace in pairs]
 
-    effective = problem.effective(mixture[0]) | (not problem.model.prior.shrinks)
-    notes = [pairs.note, *search.notes(problem, hardware)]
-    if end.structured == (not effective.any()):
-        notes.append(_OVERRULED[end.structured])
-        effective = (np.arange(len(effective)) == 0) & end.structured
+    effective = problem.effective(mixture[0]) | (not prior.shrinks)
+    notes, asked = [problem.data.pairs.note], problem.options.restarts
+    if problem.most_dims == problem.data.held_dims and prior.shrinks:
+        notes.append("The fixed positions set the number of dimensions. Raise max_dim to try more.")
+    if problem.given:
+        notes.append("The fit started from the map that it was given, and tried no other.")
+    elif len(searched) < asked:
+        notes.append(f"The search made {len(searched)} of {asked} restarts, to save time.")
+    if any(run.status == Status.DROPPED for run in searched):
+        going_on = searched[0].how.batch
+        notes.append(f"After a first stretch, the search went on with its best {going_on} alone.")
+    if work.structured == (not effective.any()):
+        notes.append(_OVERRULED[work.structured])
+        effective = (np.arange(len(effective)) == 0) & work.structured
+    if with_sds and not work.sds:
+        notes.append(
+            "The standard deviations of α and any coefficients are mean-field ones, which are about"
+            " half of what they should be. Linear response widens them after a refinement."
+        )
     return Solution(
         params=mixture[0],
         mixture=mixture,
-        model=end.stage.model,
+        model=problem.models[best.how.bound],
         elbo=best.elbo,
         elbo_se=best.elbo_se,
-        converged=best.status == Status.CONVERGED and not runtime.interrupted,
+        converged=best.status == Status.CONVERGED and not interrupted,
         effective=effective,
-        sds=mean_field_sds(best, scalars) | {name: x.sd for name, x in found.items()},
-        restarts=attempts(runs),
-        refinements=attempts(end.tried),
-        pairs=pairs.name,
-        notes=[*filter(None, notes), *(_notes_on_sds(found) if sds else [])],
-        warnings=_warnings(problem, runtime, end, runs, int(effective.sum())),
+        sds=mean_field_sds(best, problem) | work.sds,
+        restarts=attempts(searched),
+        refinements=attempts(work.runs if work.mixed else []),
+        pairs=problem.data.pairs.name,
+        notes=[*filter(None, notes), *work.notes],
+        warnings=_warnings(work, best, searched, int(effective.sum())),
     )
 
 
-def data_for(net: Network, model: Model, params: Params, pairs: str) -> Data:
-    """The arrays on which the ELBO of `params` is the one that a fit reports."""
-    data = build_data(net, model, PAIR_SUMS[pairs])
-    terms = model.terms_for(data)
-    return jax.device_put(data.map_pairs(lambda x: x.follow(params, net, terms)))
-
-
-def _compile_ahead(problem: Problem, hardware: Hardware, refining: bool) -> None:
-    """Both rounds compile side by side, and the second goes on compiling while the first runs."""
-    if not problem.data.pairs.complete:
-        return
-    like = problem.padded(problem.blank_params(search.first_dims(problem)))
-    begin_compiling(like, problem.data, search.first_stage(problem, hardware), hardware)
-    if refining:
-        refine.compile_ahead(problem, hardware)
-
-
-def _notes_on_sds(found: dict[str, Response]) -> list[str]:
-    if not found:
-        return [
-            "The standard deviations of α and any coefficients are mean-field ones, which are about"
-            " half of what they should be. Linear response widens them after a refinement."
-        ]
-    cut = ["α" if name == "alpha" else name for name, x in found.items() if not x.whole]
-    note = f"The linear-response solve was cut short for {', '.join(cut)}"
-    notes = [f"{note}, where the standard deviation is a lower limit."] * bool(cut)
-    if not all(x.solved for x in found.values()):
-        notes.append(
-            f"Linear response was solved for {tuning.RESPONSE_LAYERS} of the αs, and as many of any"
-            " βs. The other standard deviations are interpolated between theirs."
-        )
-    return notes
-
-
-def _warnings(
-    problem: Problem, runtime: Runtime, end: refine.Refined, runs: list[Run], n_dims: int
-) -> list[str]:
-    warnings, best = [], end.mixed[0]
-    if runtime.interrupted:
+def _warnings(work: Work, best: Run, searched: list[Run], n_dims: int) -> list[str]:
+    problem, interrupted, warnings = work.problem, work.runtime.interrupted, []
+    steps = sum(map(len, (*best.earlier, best.trace)))
+    if interrupted:
         warnings.append("The fit was interrupted, so it has not converged.")
+    elif best.status == Status.STALLED and not best.rounds:
+        warnings.append(
+            "These parameters have not converged: the ELBO's gradient is still steep there. Do not"
+            " rely on this result."
+        )
     elif best.status == Status.STALLED:
         warnings.append(
-            f"The fit did not converge: after {len(best.trace)} steps the ELBO had stopped rising,"
+            f"The fit did not converge: after {steps} steps the ELBO had stopped rising,"
             " though its gradient was still steep. Do not rely on this result. Look for a term that"
             " is not finite or not smooth nearby, or for a learning rate that is too small."
         )
     elif best.status != Status.CONVERGED:
         warnings.append(
-            f"The fit did not converge in {len(best.trace)} steps. Raise max_steps, and do not rely"
+            f"The fit did not converge in {steps} steps. Raise max_steps, and do not rely"
             " on this result."
         )
-    if problem.options.refine and not end.tried and not runtime.interrupted:
+    if problem.options.refine and not work.mixed and not interrupted:
         warnings.append("The refinement was not finite, so this is the result of the search alone.")
-    if failed := sum(run.status == Status.FAILED for run in runs):
-        warnings.append(f"{failed} of {len(runs)} restarts were not finite, and were left out.")
-    limit = problem.most_dims
-    if problem.model.prior.shrinks and n_dims >= limit:
+    if failed := sum(run.status == Status.FAILED for run in searched):
+        warnings.append(f"{failed} of {len(searched)} restarts were not finite, and were left out.")
+    if problem.given and n_dims and problem.given.likeness(best.params, problem.data) < 0.8:
         warnings.append(
-            f"All {limit} dimensions that were tried are effective, so the network may need more."
-            " Raise max_dim."
+            "The fit ended far from the map that it was started from, which was a poor guide. It"
+            " may be at a worse optimum than a fit without init would find."
+        )
+    if problem.model.prior.shrinks and n_dims >= problem.most_dims > problem.data.held_dims:
+        warnings.append(
+            f"All {problem.most_dims} dimensions that were tried are effective, so the network may"
+            " need more. Raise max_dim."
         )
     return warnings

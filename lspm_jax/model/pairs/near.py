@@ -32,7 +32,7 @@ class NearTiles(Tiles):
         "The sum over pairs kept only near ones (pairs='near'). Each that it left out has an"
         f" expected y below exp(−{CUT_OFF:g})."
     )
-    complete, local = False, True
+    complete = False
 
     @classmethod
     def cover(cls, net: Network, size: int, shape: Shape) -> Self:

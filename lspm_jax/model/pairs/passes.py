@@ -26,7 +26,13 @@ class Batch(NamedTuple):
 
 
 def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
+    return platform() == "cpu"
+
+
+def platform() -> str:
+    """That of the device which arrays go to: the one of `jax.default_device`, if that is set."""
+    device = jax.default_device.value
+    return getattr(device, "platform", device) or jax.default_backend()
 
 
 def bucket(count: int) -> int:

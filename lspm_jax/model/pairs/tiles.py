@@ -49,9 +49,6 @@ class Tiles:
     stochastic: ClassVar[bool] = False
     """Whether each step sees another random estimate of the sum."""
 
-    local: ClassVar[bool] = False
-    """Whether it has only pairs that are near in the map, so that it cannot mend a torn one."""
-
     @classmethod
     def cover(cls, net: Network, size: int, shape: Shape) -> Self:
         """Tiles that cover every pair once, in arrays whose shapes depend on `size` alone."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import getitem
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -32,6 +32,15 @@ class View:
 @dataclass(frozen=True)
 class Stacking:
     """Turns the parameters of a fit into those of each of its layers."""
+
+    layer_parameters: ClassVar[tuple[str, ...]] = ("alpha_mean",)
+    """Those that have an entry for each layer."""
+
+    fractions: ClassVar[tuple[str, ...]] = ()
+    """Those among the variances of position that are ratios, and do not grow with the others."""
+
+    latent_sites: ClassVar[tuple[str, ...]] = ()
+    """MCMC's sites with an axis of dimensions that positions are worked out from, besides z."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -98,6 +107,34 @@ class Stacking:
     def start_sites(self, point: Named, params: Params) -> tuple[Named, Named]:
         """MCMC's sites that stand for unknowns of `point`, and any better guesses at variances."""
         return {}, {}
+
+    def rows(self, params: Params) -> Params:
+        """With a row of `z_mean` and `z_var` for every position that a node has."""
+        return params
+
+    def basis(self, params: Params) -> Any:
+        """The arrays of `params` that `decorrelated` and `correlated` need."""
+        return None
+
+    def decorrelated(self, values: Named, basis: Any) -> Named:
+        """Parameters in coordinates in which they trade off less, for the optimiser."""
+        return values
+
+    def correlated(self, values: Named, basis: Any) -> Named:
+        """The inverse of `decorrelated`."""
+        return values
+
+    def positions_in(self, draws: Named) -> np.ndarray:
+        """(..., rows, p) from MCMC's draws, with the rows of `rows`."""
+        return draws["z"]
+
+    def with_positions(self, draws: Named, positions: np.ndarray) -> Named:
+        """The inverse of `positions_in`."""
+        return draws | {"z": positions}
+
+    def fitted_to(self, draws: Named) -> Named:
+        """The parameters of q that are not just the mean or variance of a site's draws."""
+        return {}
 
     def spreads(self, params: Params, real: Any) -> Named:
         """About one posterior standard deviation of the optimiser's coordinates that it adds."""

@@ -31,13 +31,14 @@ def components_of(net: Network, model: Model) -> tuple[Component, ...]:
 
 def layer_models(net: Network, model: Model) -> list[Model]:
     """For each layer, the model that it would have alone."""
-    if not isinstance(net, Stack) or not isinstance(model.family, Mapping):
+    names = [str(name) for each in net._axes.values() for name in each]
+    if not names or not isinstance(model.family, Mapping):
         return [model] * len(layers_of(net))
-    return [replace(model, family=x) for x in model._as_given_for(list(map(str, net.names)))]
+    return [replace(model, family=x) for x in model._as_given_for(names)]
 
 
 def linked_rows(net: Network) -> np.ndarray:
     """The rows of `paths.as_rows` whose node has an edge, at that time if the map moves."""
-    maps = layers_of(net) if isinstance(net, Stack) and net.times is not None else [net]
+    maps = layers_of(net) if net._map_axes else [net]
     degrees = [np.bincount(x.edges.ravel(), minlength=net.n_nodes) for x in maps]
     return np.flatnonzero(np.column_stack(degrees))

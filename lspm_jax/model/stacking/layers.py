@@ -18,7 +18,7 @@ from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import AnyArray, library_of
 from lspm_jax.model.params import Params
 from lspm_jax.model.stacking.base import Named, Stacking, Take, View
-from lspm_jax.network import Network, Stack, layers_of
+from lspm_jax.network import Network, layers_of
 
 WEIGHTS = "weights of the layers"
 _MARK = re.compile(r"layer (\d+): ")  # in front of each name that a layer's family gives
@@ -35,6 +35,8 @@ class Layered(Stacking):
 
     names: tuple[str, ...]
     merges_roles: tuple[bool, ...]
+
+    layer_parameters = ("alpha_mean", WEIGHTS)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -179,12 +181,13 @@ class InLayer(Component):
 
 def as_reported(names: set[str], net: Network) -> set[str]:
     """What a fit of layers lists these parameters as, if their owners list them as they are."""
-    if WEIGHTS not in names or not isinstance(net, Stack):
+    if WEIGHTS not in names:
         return set()
+    (layers,) = net._axes.values()
     marked = [
         (int(found[1]), name[found.end() :]) for name in names if (found := _MARK.match(name))
     ]
-    return {f"beta[{x}]" for x in net.names} | {f"{name}[{net.names[k]}]" for k, name in marked}
+    return {f"beta[{x}]" for x in layers} | {f"{name}[{layers[k]}]" for k, name in marked}
 
 
 def _mark(index: int) -> str:

@@ -42,6 +42,8 @@ class Timed(Stacking):
 
     gaps: tuple[float, ...]
 
+    fractions, latent_sites = (PULL,), (MODES,)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return (1 + len(self.gaps),)
@@ -84,6 +86,30 @@ class Timed(Stacking):
             "z": 1 / (1 / params.z_var + of_ties * len(reach)),
         }
         return {MODES: np.linalg.inv(basis) @ point[STEP]}, variances
+
+    def rows(self, params: Params) -> Params:
+        return paths.as_rows(params)
+
+    def basis(self, params: Params) -> Any:
+        return params.extra[PULL]
+
+    def decorrelated(self, values: Named, basis: Any) -> Named:
+        """A node's steps trade off against each other, as its innovations do not."""
+        return values | {MEAN: paths.innovations(values["z_mean"], values[MEAN], basis)}
+
+    def correlated(self, values: Named, basis: Any) -> Named:
+        return values | {MEAN: paths.steps_from(values["z_mean"], values[MEAN], basis)}
+
+    def positions_in(self, draws: Named) -> np.ndarray:
+        found = np.asarray(paths.followed(draws["z"], draws[STEP]))
+        return found.reshape(*found.shape[:-3], -1, found.shape[-1])
+
+    def with_positions(self, draws: Named, positions: np.ndarray) -> Named:
+        found = positions.reshape(*draws["z"].shape[:-1], self.n_maps, -1)
+        return draws | {"z": found[..., 0, :], STEP: np.diff(found, axis=-2)}
+
+    def fitted_to(self, draws: Named) -> Named:
+        return paths.fitted_to(*(np.concatenate(draws[name]) for name in ("z", STEP)))
 
     def spreads(self, params: Params, real: Any) -> Named:
         """Both are from the Fisher information of q, which is diagonal in the log pulls."""

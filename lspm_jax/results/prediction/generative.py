@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lspm_jax.inference.mcmc.exact_model import ExactModel, require_sampleable
 from lspm_jax.model.data import Data
+from lspm_jax.model.exact.program import ExactModel, require_sampleable
 from lspm_jax.model.kernels.dyads import ListedDyads
 from lspm_jax.model.kernels.pair_sum import sources
 from lspm_jax.model.layout import at_point

@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from lspm_jax.inference.start import as_floats
 from lspm_jax.inference.vi.moves.coordinates import free_slots
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.elbo import elbo, update
@@ -24,7 +23,7 @@ from lspm_jax.model.model import Model
 from lspm_jax.model.numerics import pad_rows
 from lspm_jax.model.pairs.lists import DyadList
 from lspm_jax.model.pairs.tiles import Batch
-from lspm_jax.model.params import Params, by_name, with_values
+from lspm_jax.model.params import Params, as_floats, by_name, with_values
 from lspm_jax.model.prepare import inputs_of, with_structure
 from lspm_jax.network import InputError, Network, as_network, read_network
 from lspm_jax.network.loading.nodes import with_new_nodes

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from lspm_jax.inference.options import require_choice, require_integer
 from lspm_jax.model.layout import at_point
 from lspm_jax.model.model import Model
 from lspm_jax.network import InputError, Network
+from lspm_jax.network.errors import require_choice, require_integer
 from lspm_jax.results.dyads import Evaluator, all_dyads
 from lspm_jax.results.prediction.drawing import draw_network
 from lspm_jax.results.prediction.generative import Program

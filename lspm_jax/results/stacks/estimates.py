@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lspm_jax.inference.scalars import alpha_names
+from lspm_jax.model.scalars import alpha_names
 from lspm_jax.model.stacking import paths, times
 from lspm_jax.network import Stack
 from lspm_jax.results.estimates import Estimates

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from lspm_jax.inference.options import require_integer
 from lspm_jax.network import InputError, Stack, place_in
+from lspm_jax.network.errors import require_integer
 from lspm_jax.results.coefficients import require_level
 from lspm_jax.results.fit import Fit
 from lspm_jax.results.prediction import links

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lspm_jax.inference.scalars import alpha_names
+from lspm_jax.model.scalars import alpha_names
 from lspm_jax.model.stacking import times
 from lspm_jax.results.estimates import Estimates
 from lspm_jax.results.stacks.estimates import StackEstimates

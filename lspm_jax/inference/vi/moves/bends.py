@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from lspm_jax.inference import tuning
 from lspm_jax.model.kernels.primitives import matmul
 from lspm_jax.model.numerics import AnyArray
 from lspm_jax.network import Network
 
+PRIOR_DEGREE = 2.0  # the prior holds a node about as firmly as this many edges do
 _EDGES = 100_000  # enough to tell how stiff a broad bend is
+# More or bolder bends push parts of the map together within a round, unseen by the near pairs.
+_BENDS, _STRIDE = 32, 0.4  # a stride is in the bend's posterior standard deviations
+_WIDTH = 2.5  # of the bumps that bends are made of, over their spacing
 
 
 class Bends(NamedTuple):
@@ -37,7 +40,7 @@ def softest(means: np.ndarray, units: np.ndarray, net: Network) -> Bends:
     """
     n = net.n_nodes
     bumps = _bumps(means[:n])
-    weights = tuning.PRIOR_DEGREE + np.bincount(net.edges.ravel(), minlength=n)
+    weights = PRIOR_DEGREE + np.bincount(net.edges.ravel(), minlength=n)
     shapes = bumps * np.sqrt(weights, dtype=bumps.dtype)
     sizes, axes = np.linalg.eigh(shapes @ shapes.T)
     distinct = sizes > 1e-4 * sizes[-1]
@@ -47,7 +50,7 @@ def softest(means: np.ndarray, units: np.ndarray, net: Network) -> Bends:
     changes = whitening.T @ (bumps[:, first] - bumps[:, second])
     stiffness, modes = np.linalg.eigh(every * changes @ changes.T)
     # A piece of the map that no edge holds may still move no faster than one node does.
-    strides = np.maximum(tuning.BEND_STRIDE * (np.abs(stiffness) + 2 / n) ** -0.5, 1)
+    strides = np.maximum(_STRIDE * (np.abs(stiffness) + 2 / n) ** -0.5, 1)
     shapes = np.pad((whitening @ modes).T @ shapes, [(0, 0), (0, len(means) - n)])
     return Bends(means / units, shapes, strides)
 
@@ -55,9 +58,9 @@ def softest(means: np.ndarray, units: np.ndarray, net: Network) -> Bends:
 def _bumps(means: Float[np.ndarray, "n p"]) -> Float[np.ndarray, "bumps n"]:
     """Normal curves about some of the nodes, scaled to add up to one everywhere."""
     n, p = means.shape
-    width = tuning.BUMP_WIDTH * float(means.var(axis=0).sum() + 1) ** 0.5 / tuning.BENDS ** (1 / p)
+    width = _WIDTH * float(means.var(axis=0).sum() + 1) ** 0.5 / _BENDS ** (1 / p)
     points = means / width
-    centres = points[np.linspace(0, n - 1, tuning.BENDS).astype(int)]
+    centres = points[np.linspace(0, n - 1, _BENDS).astype(int)]
     heights = 2 * centres @ points.T - (centres**2).sum(axis=1, keepdims=True)
     bumps = np.exp(np.maximum(heights - heights.max(axis=0), -30))
     return bumps / bumps.sum(axis=0)

@@ -3,17 +3,14 @@
 These functions take JAX arrays inside a step, and NumPy arrays on the host.
 """
 
-from collections.abc import Callable
 from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
-from lspm_jax.inference import tuning
-from lspm_jax.inference.vi.moves.bends import Bends, softest
+from lspm_jax.inference.vi.moves.bends import PRIOR_DEGREE, Bends, softest
 from lspm_jax.model.data import Data
 from lspm_jax.model.layout import Layout, Slot, all_slots, of_positions, widening_of
 from lspm_jax.model.numerics import library_of
 from lspm_jax.model.params import Params, by_name, with_values
-from lspm_jax.model.stacking import paths
 from lspm_jax.network import Network
 
 Free = dict[str, Any]
@@ -59,31 +56,33 @@ def flat(free: Free) -> Any:
 class Coordinates(NamedTuple):
     """Maps a flat vector to parameters. `unit` times the vector is the unconstrained values.
 
-    If the map moves, the vector holds the innovations under this `pull` in place of the steps. A
-    node's steps trade off against each other, as its innovations do not. With `bends`, only the
-    parameters that they were made at can be encoded.
+    `basis` is the stacking's. With `bends`, only the parameters that they were made at can be
+    encoded.
     """
 
     unit: Any
-    pull: Any = None
+    basis: Any = None
     bends: Bends | None = None
 
     @classmethod
-    def at(cls, params: Params, units: Free) -> Self:
-        return cls(flat(units), params.extra.get(paths.PULL))
+    def at(cls, params: Params, data: Data, *, scaled: bool = True) -> Self:
+        """In posterior standard deviations, or unscaled as a user's learning rate expects."""
+        units = (posterior_units if scaled else _plain_units)(params, data)
+        return cls(flat(units), data.stacking.basis(params))
 
-    def encode(self, params: Params, layout: Layout) -> Any:
-        return flat(self._with_steps(unconstrained(params, layout), paths.innovations)) / self.unit
+    def encode(self, params: Params, data: Data) -> Any:
+        free = unconstrained(params, data.layout)
+        return flat(data.stacking.decorrelated(free, self.basis)) / self.unit
 
-    def decode(self, vector: Any, like: Params, layout: Layout) -> Params:
-        xp, values = library_of(vector), by_name(like)
+    def decode(self, vector: Any, like: Params, data: Data) -> Params:
+        xp, values, layout = library_of(vector), by_name(like), data.layout
         slots = free_slots(like, layout)
         shapes = {name: values[name] for name in slots} | redundant(like, layout)
         parts = xp.split(
             self._bent(vector) * self.unit, list(accumulate(x.size for x in shapes.values()))[:-1]
         )
         free = {name: x.reshape(shapes[name].shape) for name, x in zip(shapes, parts, strict=True)}
-        free = self._with_steps(free, paths.steps_from)
+        free = data.stacking.correlated(free, self.basis)
         for name, slot in of_positions(like, layout).items():
             if slot.holds == "mean":
                 free[name] = free[name] * _along(xp.exp(free[STRETCH]), free[name])
@@ -107,11 +106,6 @@ class Coordinates(NamedTuple):
         means, rest = xp.split(vector, [origin.size])
         return xp.concatenate([self.bends.magnified(means.reshape(origin.shape)).ravel(), rest])
 
-    def _with_steps(self, free: Free, change: Callable[..., Any]) -> Free:
-        if self.pull is None:
-            return free
-        return free | {paths.MEAN: change(free["z_mean"], free[paths.MEAN], self.pull)}
-
 
 def _along(by_dimension: Any, values: Any) -> Any:
     return library_of(values).broadcast_to(by_dimension, values.shape)
@@ -127,6 +121,8 @@ def posterior_units(params: Params, data: Data) -> Free:
     real, degree = xp.asarray(data.real), xp.asarray(data.degree)
     n, total = real.sum(), 1 + degree.sum() / 2
     units = {}
+    if "alpha_var" in data.held:  # other units are worked out from how well α could be known
+        params = params._replace(alpha_var=xp.maximum(params.alpha_var, 1 / total))
     for name, kind in free_slots(params, data.layout).items():
         pooled = shared and kind.is_position
         if kind.holds == "variance":
@@ -159,29 +155,15 @@ def by_degree(variance: Any, params: Params, data: Data) -> Any:
     """A guess at each node's variance from a shared one: more edges pin a node down more."""
     xp = library_of(params.z_mean)
     degree = xp.asarray(data.degree)
-    typical = tuning.PRIOR_DEGREE + degree.sum() / xp.asarray(data.real).sum()
-    own = tuning.PRIOR_DEGREE + degree[: len(params.z_mean)]
+    typical = PRIOR_DEGREE + degree.sum() / xp.asarray(data.real).sum()
+    own = PRIOR_DEGREE + degree[: len(params.z_mean)]
     return variance[None] * (typical / own).reshape(-1, *[1] * variance.ndim)
 
 
-def noise_units(params: Params, data: Data, shared: float = tuning.SHARED_STRIDE) -> Free:
-    """Posterior units, scaled for `optimizers.MOMENTUM`, whose step grows as the unit's square."""
-    slots = free_slots(params, data.layout)
-
-    def stride(name: str) -> float:
-        if name in slots and slots[name].holds == "variance":
-            return tuning.VARIANCE_STRIDE
-        return 1.0 if name in slots and slots[name].axes else shared
-
-    return {name: stride(name) * unit for name, unit in posterior_units(params, data).items()}
-
-
-def natural_units(params: Params, data: Data) -> Free:
-    """One for each coordinate, so that a learning rate means what its user expects."""
+def _plain_units(params: Params, data: Data) -> Free:
+    """One, but far less for a coordinate that moves all nodes at once."""
     xp, collective = library_of(params.z_mean), redundant(params, data.layout)
     if not params.shares_variance:  # dead dimensions fade along it, as single variances cannot
         del collective[WIDENING]
-    return {
-        name: xp.full_like(x, tuning.COLLECTIVE_UNIT if name in collective else 1)
-        for name, x in unconstrained(params, data.layout).items()
-    }
+    free = unconstrained(params, data.layout)
+    return {name: xp.full_like(x, 0.01 if name in collective else 1) for name, x in free.items()}

@@ -1,23 +1,30 @@
-"""The default optimisers. All work in units of the posterior's standard deviations."""
+"""The default optimisers. Both work in units of the posterior's standard deviations."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
-from lspm_jax.inference import tuning
+from lspm_jax.inference.vi.moves.coordinates import flat, free_slots, unconstrained
+from lspm_jax.model.data import Data
+from lspm_jax.model.numerics import library_of
+from lspm_jax.model.params import Params
 
 Optimizer: TypeAlias = optax.GradientTransformation | None
 
+_MEMORY = 8  # of L-BFGS, in moves; more did not save steps
+_STEP_SIZE, _MOMENTUM, _DECAY = 0.6, 0.8, 0.9  # they reach the highest ELBO in a few hundred steps
 
-def _empty_memory(vector: Any) -> Array:
+
+def empty_memory(vector: Any) -> Array:
     """Row 0 is the last vector and gradient. The others are earlier changes in the two."""
-    return jnp.zeros((1 + tuning.LBFGS_MEMORY, 2, len(vector)), vector.dtype).at[0, 0].set(vector)
+    return jnp.zeros((1 + _MEMORY, 2, len(vector)), vector.dtype).at[0, 0].set(vector)
 
 
-def _quasi_newton(gradient: Any, memory: Any, vector: Any = None) -> tuple[Array, Array]:
+def quasi_newton(gradient: Array, memory: Array, vector: Array) -> tuple[Array, Array]:
+    """L-BFGS's two-loop recursion. That of optax takes twice as long to compile."""
     now = jnp.stack([vector, gradient])[None]
     changes = jnp.concatenate([now - memory[:1], memory[1:-1]])
     bends = (changes[:, 0] * changes[:, 1]).sum(axis=1)
@@ -25,47 +32,53 @@ def _quasi_newton(gradient: Any, memory: Any, vector: Any = None) -> tuple[Array
 
     def newest_first(direction: Array, past: tuple[Array, Array]) -> tuple[Array, Array]:
         (move, change), weight = past
-        share = weight * (move * direction).sum()
-        return direction - share * change, share
+        amount = weight * (move * direction).sum()
+        return direction - amount * change, amount
 
     def oldest_first(direction: Array, past: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        (move, change), weight, share = past
-        return direction + (share - weight * (change * direction).sum()) * move, None
+        (move, change), weight, amount = past
+        return direction + (amount - weight * (change * direction).sum()) * move, None
 
-    direction, shares = jax.lax.scan(newest_first, gradient, (changes, weights))
+    direction, amounts = jax.lax.scan(newest_first, gradient, (changes, weights))
     # The first move is at most one unit long in all: it only measures the curvature.
     size = (changes[0, 1] ** 2).sum()
     direction *= jnp.where(bends[0] > 0, bends[0] / size, jax.lax.rsqrt(1 + size))
-    direction, _ = jax.lax.scan(oldest_first, direction, (changes, weights, shares), reverse=True)
+    direction, _ = jax.lax.scan(oldest_first, direction, (changes, weights, amounts), reverse=True)
     return -direction, jnp.concatenate([now, changes])
 
 
-QUASI_NEWTON = optax.GradientTransformation(_empty_memory, _quasi_newton)
-"""L-BFGS's two-loop recursion. That of optax takes twice as long to compile."""
+class Momentum(NamedTuple):
+    """The state of the optimiser for noisy gradients, which L-BFGS cannot bear."""
+
+    stride: Any  # what each coordinate's unit is multiplied by
+    squares: Any  # a running sum of squared gradients
+    weight: Any  # of all that is in that sum
+    velocity: Any
 
 
-def _momentum(decay: float, step: float, *, debiased: bool) -> optax.GradientTransformation:
-    return optax.chain(
-        optax.scale_by_rms(decay=decay, eps=1.0, bias_correction=debiased),
-        optax.ema(decay=tuning.MOMENTUM, debias=False),
-        optax.scale(-step),
-    )
+def at_rest(params: Params, data: Data) -> Momentum:
+    """The gradient of a variance is mostly noise, so it takes short strides. What all nodes share
+    lies along the slowest valleys, where jitter costs little, and its units shrink as 1/√n."""
+    xp, slots = library_of(params.z_mean), free_slots(params, data.layout)
+
+    def stride(name: str) -> float:
+        if name in slots and slots[name].holds == "variance":
+            return 0.25
+        return 1 if name in slots and slots[name].axes else max(1.5, len(data.real) ** 0.5 / 10)
+
+    free = unconstrained(params, data.layout)
+    strides = flat({name: xp.full_like(x, stride(name)) for name, x in free.items()})
+    return Momentum(strides, 0 * strides, 0 * strides[0], 0 * strides)
 
 
-MOMENTUM = _momentum(tuning.SQUARES_DECAY, tuning.STEP_SIZE, debiased=False)
-"""For noisy gradients: natural-gradient steps with momentum.
+def momentum(gradient: Array, state: Momentum) -> tuple[Array, Momentum]:
+    """A natural-gradient step with momentum.
 
-With an `eps` of 1 the scaling leaves alone a coordinate that is within a standard deviation of its
-place. It only reins in one that is far off, or stiffer than its unit says.
-"""
-
-PATIENT_MOMENTUM = _momentum(tuning.PATIENT_DECAY, 1.0, debiased=True)
-"""The same for a large network, with a state that outlasts a round and a step size from the stage.
-
-A sample of pairs gives a node rare, large kicks. A short memory would clip them, and so be biased.
-"""
-
-
-def optimizer_for(optimizer: Optimizer, *, noisy: bool) -> optax.GradientTransformation:
-    """The user's, or a default. L-BFGS cannot bear an ELBO that has new noise at each step."""
-    return optimizer or (MOMENTUM if noisy else QUASI_NEWTON)
+    The scaling leaves alone a coordinate that is within a standard deviation of its place, and
+    reins in one that is far off, or stiffer than its unit says.
+    """
+    gradient = state.stride * gradient
+    squares, weight = _DECAY * state.squares + gradient**2, _DECAY * state.weight + 1
+    scaled = gradient * jax.lax.rsqrt(1 + squares / weight)
+    velocity = _MOMENTUM * state.velocity + (1 - _MOMENTUM) * scaled
+    return -_STEP_SIZE * state.stride * velocity, Momentum(state.stride, squares, weight, velocity)

@@ -10,22 +10,32 @@ from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer import util
 
-from lspm_jax.inference.mcmc.exact_model import ExactModel
 from lspm_jax.model.data import Data
+from lspm_jax.model.exact.program import ExactModel
 from lspm_jax.model.model import Model
 
 Sites = dict[str, Any]
 
 
 def potential(program: ExactModel, data: Data, model: Model, free: Sites) -> Array:
-    """−log posterior density, with the Jacobians of the constraints."""
-    return util.potential_energy(program, (data, model), {}, free)
+    """−log posterior density, with the Jacobians of the constraints.
+
+    An entry that is held fixed still has its coordinate, which is a normal that nothing else sees.
+    """
+    held = _held(free, data)
+    idle = sum(((held[name] - free[name]) ** 2).sum() / 2 for name in data.held)
+    return util.potential_energy(program, (data, model), {}, held) + idle
+
+
+def _held(free: Sites, data: Data) -> Sites:
+    """For a kernel, `data.held` has the free values of sites."""
+    return free | {name: x.over(free[name]) for name, x in data.held.items()}
 
 
 def constrained(program: ExactModel, data: Data, model: Model, free: Sites) -> Sites:
     """The value of every site, those that are worked out from others included."""
     prior = partial(program, likelihood=False)
-    return util.constrain_fn(prior, (data, model), {}, free, return_deterministic=True)
+    return util.constrain_fn(prior, (data, model), {}, _held(free, data), return_deterministic=True)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -1,4 +1,4 @@
-"""Comparing configurations of points that are defined only up to a shift, turn and reflection."""
+"""Comparing configurations of points that are defined only up to a shift, rotation or mirror."""
 
 from typing import Any
 
@@ -11,19 +11,29 @@ from lspm_jax.network import InputError
 def procrustes_align(
     positions: Any, target: Any, *, scale: bool = False
 ) -> Float[np.ndarray, "n dims"]:
-    """Shift, turn and reflect `positions` to lie as near `target` as they can.
+    """Shift, rotate and reflect `positions` to lie as near `target` as they can.
 
     The one with fewer dimensions is padded with zeros. With `scale`, stretch them too.
     """
     positions, target = _matched(positions, target, max)
-    centred, centre = positions - positions.mean(axis=0), target.mean(axis=0)
-    left, singular, right = np.linalg.svd(centred.T @ (target - centre))
-    stretch = singular.sum() / max((centred**2).sum(), 1e-300) if scale else 1.0
-    return stretch * centred @ left @ right + centre
+    centre = target.mean(axis=0)
+    rotated = (positions - positions.mean(axis=0)) @ rigid_motion(positions, target)[0]
+    stretch = (rotated * target).sum() / max((rotated**2).sum(), 1e-300) if scale else 1.0
+    return stretch * rotated + centre
+
+
+def rigid_motion(positions: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rotation and shift that take `positions` nearest to `target`, in their own dimensions."""
+    p = positions.shape[1]
+    target = np.pad(target[:, :p], [(0, 0), (0, max(p - target.shape[1], 0))])
+    moment = (positions - positions.mean(axis=0)).T @ target
+    # Where the target says nothing, the axes stay as they are.
+    left, _, right = np.linalg.svd(moment + 1e-12 * np.abs(moment).max() * np.eye(p))
+    return left @ right, target.mean(axis=0) - positions.mean(axis=0) @ left @ right
 
 
 def procrustes_correlation(positions: Any, target: Any) -> float:
-    """How alike two configurations are, from 0 to 1, whatever their place, turn and size.
+    """How alike two configurations are, from 0 to 1, whatever their place, rotation and size.
 
     As in the paper, it uses as many leading dimensions as the smaller of the two has.
 

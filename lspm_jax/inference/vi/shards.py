@@ -1,7 +1,7 @@
 """A round of one large run on all the cores of a CPU.
 
 XLA runs a loop over tiles on one core. So the host takes the steps here, and at each it has every
-thread sum a share of the pairs. A step of a large network dwarfs what that costs.
+thread sum a shard of the pairs. A step of a large network dwarfs what that costs.
 """
 
 from collections.abc import Callable
@@ -13,11 +13,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from lspm_jax.inference import tuning
 from lspm_jax.inference.runtime.devices import Hardware, Job
 from lspm_jax.inference.vi import rounds
-from lspm_jax.inference.vi.moves.optimizers import Optimizer
-from lspm_jax.inference.vi.rounds import Entry, Loop, Outcome, RoundPlan
+from lspm_jax.inference.vi.rounds import Entry, Loop, Outcome, Round, RoundPlan
 from lspm_jax.inference.vi.step import judged, proposed
 from lspm_jax.model.data import Data
 from lspm_jax.model.elbo import conform, log_likelihood, total_kl
@@ -25,6 +23,8 @@ from lspm_jax.model.model import Model
 from lspm_jax.model.params import Params
 
 Sum = tuple[Array, Params]  # a value and its gradient
+
+_MOST_SHARDS = 8  # each has a whole gradient, and one core has to add those up
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class _Piece:
         return None
 
 
-def round_in_shares(
-    job: Job, optimizer: Optimizer, model: Model, plan: RoundPlan, hardware: Hardware
+def round_in_shards(
+    task: Round, job: Job, model: Model, plan: RoundPlan, hardware: Hardware
 ) -> Outcome:
-    """What `Round` gives for this one job, up to rounding."""
-    threads = min(hardware.threads, tuning.MOST_SHARES)
-    shares = np.arange(threads - threads % _signs(plan), dtype=np.int32)
+    """What `task` gives for this one job, up to rounding."""
+    threads = min(hardware.threads, _MOST_SHARDS)
+    shards = np.arange(threads - threads % _signs(plan), dtype=np.int32)
     entry, data, plan = jax.device_put((job.entry, job.data, plan), hardware.devices[0])
     params, count, first = entry.params, np.int32(0), entry.first_draw
 
@@ -54,22 +54,22 @@ def round_in_shares(
         return hardware.bind(_Piece(function, setting), like, data, model, plan)
 
     # These compile side by side.
-    sum_share = piece(_sum_share, len(shares), (params, count, first, shares[0]))
-    loop = piece(_begin, optimizer, entry)(entry)
-    sums = [(loop.state.elbo, params)] * len(shares)
-    judge = piece(_judge, optimizer, (loop, params, count, sums))
+    sum_shard = piece(_sum_shard, len(shards), (params, count, first, shards[0]))
+    loop = piece(_begin, task, entry)(entry)
+    sums = [(loop.state.elbo, params)] * len(shards)
+    judge = piece(_judge, task, (loop, entry, params, count, sums))
     propose = piece(_propose, None, (loop, count))
     for count in np.arange(int(plan.steps), dtype=np.int32):
         params = propose((loop, count))
-        sums = hardware.map(sum_share, [(params, count, first, share) for share in shares])
-        loop = judge((loop, params, count, sums))
-        if int(loop.flat_steps) >= tuning.FLAT_STEPS:
+        sums = hardware.map(sum_shard, [(params, count, first, shard) for shard in shards])
+        loop = judge((loop, entry, params, count, sums))
+        if int(loop.flat_steps) >= rounds.FLAT_STEPS:
             break
-    return rounds.finish(jax.device_get(loop), plan, optimizer)
+    return task.finish(jax.device_get(loop))
 
 
-def _begin(optimizer: Optimizer, entry: Entry, data: Data, model: Model, plan: RoundPlan) -> Loop:
-    return rounds.begin(entry, plan, optimizer)
+def _begin(task: Round, entry: Entry, data: Data, model: Model, plan: RoundPlan) -> Loop:
+    return task.begin(entry)
 
 
 def _propose(_: None, given: Any, data: Data, model: Model, plan: RoundPlan) -> Params:
@@ -77,28 +77,29 @@ def _propose(_: None, given: Any, data: Data, model: Model, plan: RoundPlan) -> 
     return proposed(rounds.paced(loop, plan, count), data, model)
 
 
-def _sum_share(shares: int, given: Any, data: Data, model: Model, plan: RoundPlan) -> Sum:
-    params, count, first_draw, share = given
+def _sum_shard(shards: int, given: Any, data: Data, model: Model, plan: RoundPlan) -> Sum:
+    params, count, first_draw, shard = given
     data, signs = rounds.data_at(data, plan, count, first_draw), _signs(plan)
-    noise = data.noise and data.noise.times(1 - 2 * (share % signs))
-    data = replace(data, noise=noise).share(share // signs, shares // signs)
+    noise = data.noise and data.noise.times(1 - 2 * (shard % signs))
+    data = replace(data, noise=noise).share(shard // signs, shards // signs)
 
     def part(params: Params) -> Array:
-        return log_likelihood(*conform(params, data, model), one_sign=True) / signs
+        return log_likelihood(*conform(params, data, model), antithetic=False) / signs
 
     return jax.value_and_grad(part)(params)
 
 
 def _signs(plan: RoundPlan) -> int:
-    """A draw's two signs go to different threads, which halves each one's work for the nodes."""
+    """The two draws of an antithetic pair go to different threads, to halve the work by node."""
     return 1 if plan.noise is None else 2
 
 
-def _judge(optimizer: Optimizer, given: Any, data: Data, model: Model, plan: RoundPlan) -> Loop:
-    loop, params, count, sums = given
+def _judge(task: Round, given: Any, data: Data, model: Model, plan: RoundPlan) -> Loop:
+    loop, entry, params, count, sums = given
     objective = partial(_elbo_given, jax.tree.map(lambda *parts: sum(parts), *sums))
-    state, info = judged(rounds.paced(loop, plan, count), params, data, model, optimizer, objective)
-    return rounds.recorded(loop, state, info, plan, count)
+    state = rounds.paced(loop, plan, count)
+    state, info = judged(state, params, data, model, None, task.noisy, objective)
+    return task.recorded(loop, state, info, entry, count)
 
 
 def _elbo_given(likelihood: Sum, params: Params, data: Data, model: Model) -> Array:

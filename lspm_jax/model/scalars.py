@@ -8,13 +8,13 @@ import numpy as np
 from lspm_jax.model.model import Model
 from lspm_jax.model.prepare import layout_of
 from lspm_jax.model.stacking.choice import components_of
-from lspm_jax.network import Network, Stack
+from lspm_jax.network import Network
 
 Scalars = Callable[[dict[str, Any]], dict[str, float]]
 
 
 def alpha_names(net: Network) -> list[str]:
-    return [f"alpha[{name}]" for name in net.names] if isinstance(net, Stack) else ["alpha"]
+    return [f"alpha[{name}]" for names in net._axes.values() for name in names] or ["alpha"]
 
 
 def scalars_of(net: Network, model: Model) -> Scalars:

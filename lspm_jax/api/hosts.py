@@ -6,8 +6,8 @@ import socket
 
 import jax
 
-from lspm_jax.inference.options import require_integer
 from lspm_jax.network import InputError
+from lspm_jax.network.errors import require_integer
 
 
 def join_hosts(coordinator: str, *, processes: int, process_id: int) -> None:

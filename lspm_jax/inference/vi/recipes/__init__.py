@@ -1,0 +1,1 @@
+"""How each kind of fit proceeds: one file for each sum over pairs, with its starts and stages."""

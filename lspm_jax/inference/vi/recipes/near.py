@@ -1,0 +1,63 @@
+"""With near pairs: one start, in as few dimensions as will do, since each is expensive.
+
+Pairs that are far apart are not in the sum, so it cannot mend a map that noise has torn.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from lspm_jax.inference import restarts
+from lspm_jax.inference.problem import Problem
+from lspm_jax.inference.vi import dimensions, stages, stopping
+from lspm_jax.inference.vi.driver import Stage, Work
+from lspm_jax.inference.vi.response import linear_response
+from lspm_jax.inference.vi.runs import Climb
+from lspm_jax.inference.vi.stages import Recipe
+from lspm_jax.model.params import Params
+
+_LARGE = 50_000  # nodes; below that steps are cheap, and above it a few are enough to show a rise
+
+
+def starts(problem: Problem) -> list[Params]:
+    if problem.resumes:
+        return restarts.resumed(problem, 1)
+    # A faint dimension of the scaling holds the bend of the sheet, which is slow to iron out.
+    n_dims = int((problem.scaling.fractions > problem.scaling.fractions[0] / 8).sum())
+    n_dims = problem.given_dims if problem.given else max(n_dims, problem.given_dims)
+    n_dims = min(n_dims, problem.most_dims) if problem.model.prior.shrinks else problem.most_dims
+    (first,) = restarts.starts(problem, n_dims, [0.0])
+    return [first._replace(z_mean=problem.rng().normal(first.z_mean, 0.1))]
+
+
+def recipe(problem: Problem) -> Recipe:
+    n, tilted = problem.n_positions, problem.model.bound == "tilted"
+    # The last steps on a bound only bend the map a little over long distances.
+    tolerance = 3e-3 * n * float(np.clip(n / _LARGE, 0.02, 1))
+    refinement = Climb("refinement", "tilted", tolerance, 1, round_steps=30, sharded=True)
+    search = refinement._replace(label="search", own_variances=False, rotations=8, bends=True)
+    if not tilted:
+        search = search._replace(bound="jensen")
+        tolerance, steps = stopping.DRAWS_TOLERANCE * n, 50 if n < _LARGE else 10
+        refinement = refinement._replace(bound="draws", tolerance=tolerance, round_steps=steps)
+    searching: list[Stage] = [partial(stages.climb, how=search), partial(stages.grow, by=1)]
+    keep_best, mix = partial(stages.keep_best, count=1), partial(stages.mix, count=1)
+    if not problem.options.refine:
+        return Recipe([*searching, keep_best, stages.measure], [], [])
+
+    refine = partial(stages.climb, how=refinement)
+    refining: list[Stage] = [_without_dead_dimensions, refine]
+    if problem.resumes:
+        searching, refining = [partial(stages.resume, how=refinement, near=n)], []
+    finish = stages.finish(settling_steps=2 * refinement.round_steps)
+    return Recipe(
+        [*searching, keep_best],
+        [*refining, *finish, mix, partial(stages.follow_prior, again=[refine, *finish], mix=mix)],
+        [partial(linear_response, draws=1, rough=True)],
+    )
+
+
+def _without_dead_dimensions(work: Work) -> None:
+    work.starts = [work.problem.unpadded(run.params) for run in work.runs]
+    if work.problem.model.prior.shrinks:
+        work.starts = [dimensions.effective_part(x, work.problem) for x in work.starts]

@@ -1,0 +1,1 @@
+"""The model without q: as a NumPyro program, and as a density without constraints."""
