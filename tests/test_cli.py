@@ -11,7 +11,7 @@ import pytest
 import lspm_jax as lspm
 from benchmarks import simulated_stacks
 from lspm_jax import cli
-from lspm_jax.cli import cache, commands, files
+from lspm_jax.cli import cache, commands, files, many
 from lspm_jax.cli.comparing import Candidates
 from lspm_jax.cli.files import title_for
 from lspm_jax.cli.flags import Modelling
@@ -22,7 +22,7 @@ from lspm_jax.cli.terminal import as_flags
 def run(monkeypatch, capsys, tmp_path):
     """Run the command in this process, in an empty folder. Gives its status, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
-    for module in (commands, files):
+    for module in (commands, files, many):
         monkeypatch.setattr(module, "keep_compiled_programs", lambda: None)
 
     def run(line):
@@ -261,3 +261,40 @@ def test_waves_go_from_a_file_to_movers_and_a_forecast(run, tmp_path):
     (tmp_path / "result/movers.csv").write_text("mine")
     assert run(f"{line} --out result --overwrite")[0] == 0
     assert (tmp_path / "result/movers.csv").read_text() == "mine"
+
+
+def test_a_fit_starts_from_saved_results_and_holds_values(run, tmp_path):
+    assert (
+        run("simulate --n 60 --seed 1 --out net.csv")[0] == run("fit net.csv --out first")[0] == 0
+    )
+    first = lspm.load("first/fit.npz")
+    for init in ("first", "first/positions.csv"):
+        assert run(f"fit net.csv --init {init} --seed 1 --out second --overwrite")[0] == 0
+        second = lspm.load("second/fit.npz")
+        assert abs(second.positions - first.positions).mean() < 0.1
+        assert "started from the map" in " ".join(second.notes)
+    (tmp_path / "held.csv").write_text("node,x,y\n3,0.5,1\n7,-1,0\n")
+    assert run("fit net.csv --fixed alpha=2.5 --fixed positions=held.csv --out held")[0] == 0
+    held = lspm.load("held/fit.npz")
+    assert held.alpha == 2.5 and held.to_frame().loc[3, ["z1", "z2"]].tolist() == [0.5, 1]
+    (tmp_path / "bare.csv").write_text("3,0.5,1\n7,-1,0\n")
+    for flags, cause in [
+        ("--fixed alpha", "NAME=VALUE"),
+        ("--fixed positions=bare.csv", "header"),
+        ("--init nowhere.csv", "cannot read"),
+    ]:
+        status, _, err = run(f"fit net.csv {flags}")
+        assert status == 2 and cause in err
+
+
+def test_many_networks_get_a_folder_each_and_a_bad_one_is_named(run, tmp_path):
+    for n in (30, 60):
+        assert run(f"simulate --n {n} --seed 1 --out net{n}.csv")[0] == 0
+    status, out, _ = run("fit-many net30.csv net60.csv --out all --json")
+    assert status == 0 and json.loads(out)["net60"] == json.loads(run("fit net60.csv --json")[1])
+    assert lspm.load("all/net30/fit.npz").network.n_nodes == 30
+    assert "exists already" in run("fit-many net30.csv net60.csv --out all")[2]
+    (tmp_path / "pair.csv").write_text("source,target\na,b\n")
+    status, _, err = run("fit-many net30.csv pair.csv")
+    assert status == 2 and "pair.csv: The network has 2 nodes" in err
+    assert "must differ" in run("fit-many net30.csv net30.csv")[2]

@@ -44,6 +44,7 @@ from lspm_jax.cli.flags import (
     Title,
     with_groups,
 )
+from lspm_jax.cli.many import fit_many
 from lspm_jax.cli.predicting import predict
 from lspm_jax.cli.simulating import simulate
 from lspm_jax.cli.terminal import as_flags, remark, say, say_json, stdout_to_stderr
@@ -137,6 +138,9 @@ def fit(
         say(summary.describe(result, as_flags))
     if interrupted:
         raise KeyboardInterrupt
+
+
+app.command(epilog=_examples("fit-many schools/*.csv --out results"))(fit_many)
 
 
 @app.command(epilog=_examples("inspect edges.csv", "inspect survey.xlsx --sheet advice --json"))

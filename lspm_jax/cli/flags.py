@@ -14,6 +14,7 @@ from typer import Argument, Option
 from typer.core import TyperGroup
 
 import lspm_jax as lspm
+from lspm_jax.cli.starting import read_fixed, read_init
 from lspm_jax.network import EXAMPLES, InputError, Network, read_dyad_table
 
 if TYPE_CHECKING:
@@ -219,6 +220,8 @@ class Fitting:
     seed: Annotated[int, _fit("The same seed gives the same fit.")] = 0
     pairs: Annotated[str, _fit("How to sum over pairs: auto, exact, near or sampled.")] = "auto"
     max_steps: Annotated[int | None, _fit("The limit for each stage.")] = None
+    init: Annotated[Path | None, _fit("Start from this saved fit, or CSV of positions.")] = None
+    fixed: Annotated[list[str] | None, _fit("Hold still: alpha=3, or positions=FILE.csv.")] = None
     memory_gb: Annotated[float, _fit("What the restarts may take at one time.")] = 2.0
     checkpoint: Annotated[Path | None, _fit("Keep the work here, and resume from it.")] = None
     progress: Annotated[bool | None, _fit("Show a bar.", "--progress/--no-progress")] = None
@@ -230,6 +233,10 @@ class Fitting:
 
     def options(self) -> dict[str, Any]:
         options = asdict(self)
+        if init := options.pop("init"):
+            options["init"] = read_init(init)
+        if fixed := options.pop("fixed"):
+            options["fixed"] = read_fixed(fixed)
         of_sampling = ("kernel", "chains", "draws", "warmup", "target_accept")
         sampling = {name: options.pop(name) for name in of_sampling}
         if sampling := {name: value for name, value in sampling.items() if value is not None}:

@@ -1,0 +1,75 @@
+"""The `fit-many` command."""
+
+import shlex
+import sys
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import lspm_jax as lspm
+from lspm_jax.cli.cache import keep_compiled_programs
+from lspm_jax.cli.files import INTERRUPTED, MOVERS, RESULTS, claim, title_for, write_results
+from lspm_jax.cli.flags import AsJson, Fitting, Modelling, Overwrite, Reading, with_groups
+from lspm_jax.cli.terminal import remark, say, say_json
+from lspm_jax.network import InputError
+
+
+@with_groups
+def fit_many(
+    files: Annotated[list[Path], Argument(help="A file for each network.")],
+    *,
+    out: Annotated[Path | None, Option(help="A folder for each one's folder of results.")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+    modelling: Modelling,
+    fitting: Fitting,
+    reading: Reading,
+) -> None:
+    """Fit one model to each of several networks."""
+    model, names = modelling.model(), _names(files)
+    nets = [reading.network(file, model._negative) for file in files]
+    for name, net in zip(names, nets, strict=True):
+        remark("note", [f"{name}: {note}" for note in net.notes])
+        written = (*RESULTS, MOVERS) if "time" in net._axes else RESULTS
+        claim([out / name / x for x in written] if out else [], overwrite=overwrite)
+    keep_compiled_programs()
+    interrupted = False
+    with warnings.catch_warnings(action="ignore", category=lspm.FitWarning):
+        try:
+            fits = lspm.fit_many(nets, model, **fitting.options())
+        except lspm.FitInterrupted as stop:
+            fits, interrupted = stop.fits, True
+        except InputError as error:
+            message = str(error)
+            for index, file in enumerate(files):
+                message = message.replace(f"nets[{index}]", str(file))
+            raise InputError(message) from None
+    command = {"command": shlex.join(["lspm-jax", *sys.argv[1:]])}
+    fits = [replace(fit, provenance=fit.provenance | command) for fit in fits]
+    for name, file, fit in zip(names, files, fits, strict=True):
+        remark("warning", [f"{name}: {warning}" for warning in fit.warnings])
+        if out is not None and interrupted:
+            fit.save(out / name / INTERRUPTED)
+        elif out is not None:
+            write_results(fit, out / name, graphml=False, title=title_for(file))
+        if not as_json:
+            say(f"{name}: {repr(fit)[1:-1]}")
+    remark("wrote", [str(out / name) for name in names] if out else [])
+    if as_json:
+        say_json({name: fit.to_dict() for name, fit in zip(names, fits, strict=True)})
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _names(files: list[Path]) -> list[str]:
+    """The files' own names, or else their folders', whichever tells them apart."""
+    for names in ([x.stem for x in files], [x.resolve().parent.name for x in files]):
+        distinct = {name.casefold() for name in names} - {"", ".", ".."}
+        if len(distinct) == len(files):
+            return names
+    raise InputError(
+        "The results are named after the files, or their folders, so those must differ."
+    )

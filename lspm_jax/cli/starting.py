@@ -1,0 +1,41 @@
+"""What `--init` and `--fixed` name, as `fit` takes it."""
+
+from pathlib import Path
+from typing import Any
+
+import lspm_jax as lspm
+from lspm_jax.network import InputError
+
+
+def read_init(path: Path) -> Any:
+    if path.is_dir():
+        return lspm.load(path / "fit.npz")
+    return lspm.load(path) if path.suffix.lower() == ".npz" else _by_label(path, "--init")
+
+
+def read_fixed(settings: list[str]) -> dict[str, Any]:
+    """Each is NAME=NUMBER, NAME=NUMBER,NUMBER,... or NAME=FILE."""
+    fixed: dict[str, Any] = {}
+    for setting in settings:
+        name, _, text = setting.partition("=")
+        if not text or name in fixed:
+            raise InputError(f"--fixed takes NAME=VALUE, once for each name, not {setting!r}.")
+        try:
+            numbers = [float(x) for x in text.split(",")]
+            fixed[name] = numbers if len(numbers) > 1 else numbers[0]
+        except ValueError:
+            fixed[name] = _by_label(Path(text), "--fixed")
+    return fixed
+
+
+def _by_label(path: Path, flag: str) -> Any:
+    import pandas as pd
+
+    try:
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{flag} cannot read {path} as CSV: {error}") from None
+    # Without this, a file that has no header would lose its first node.
+    if len(table.columns) < 2 or pd.to_numeric(table.columns[1:], errors="coerce").notna().any():
+        raise InputError(f"{flag} needs {path} to have a header of names, such as label,z1,z2.")
+    return table.set_index(table.columns[0]).squeeze("columns")
