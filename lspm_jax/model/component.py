@@ -67,7 +67,7 @@ class Component:
 
     traceable: ClassVar[bool | None] = None
     """Whether its methods work when its float fields are JAX tracers. If not, each value compiles
-    anew. With None, `prepare` finds out by trying."""
+    anew. With None, that is found by trying them on a stand-in for a network."""
 
     def __init_subclass__(cls) -> None:
         mixins = [

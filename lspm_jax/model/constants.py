@@ -2,8 +2,9 @@
 
 import copy
 import dataclasses
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import jax
@@ -14,6 +15,9 @@ Owner = TypeVar("Owner")
 _REMEMBERED = "_leaf_names"
 """The attribute in which a copy stores which of its fields are leaves. They are normally found by
 their type, but JAX also rebuilds trees with None, axis numbers or shapes in place of the floats."""
+
+needs_numbers: Callable[[Any], bool] = NotImplemented
+"""The trial of a blank. It needs the classes built on this file, so the package sets it."""
 
 
 def register(kind: type) -> None:
@@ -90,13 +94,25 @@ def _leaf_names(owner: Any) -> tuple[str, ...]:
         return is_number(value) or is_traced(value)
 
     names = tuple(filter(is_constant, fields))
+    traced = tuple(name for name in names if is_traced(getattr(owner, name)))
+    if traced == names:
+        return names
     # An attribute that is worked out from a field would not follow the field's new value.
-    members = (x for kind in type(owner).__mro__ for x in vars(kind).values())
-    derives = vars(owner).keys() - fields.keys() or any(type(x) is cached_property for x in members)
-    declined = getattr(owner, "traceable", None) is False
-    if derives or declined:
-        return tuple(name for name in names if is_traced(getattr(owner, name)))
+    derives = vars(owner).keys() - fields.keys() or _caches(owner.__class__)
+    traceable = getattr(owner, "traceable", True)
+    if derives or traceable is False:
+        return traced
+    if traceable is None and needs_numbers(_unflatten((owner, names), [0.0] * len(names))):
+        for name in set(names) - set(traced):  # the tree's structure must hash, and arrays do not
+            if isinstance(value := getattr(owner, name), jax.Array | np.ndarray):
+                object.__setattr__(owner, name, float(value))
+        return traced
     return names
+
+
+@lru_cache(maxsize=256)
+def _caches(kind: Any) -> bool:
+    return any(type(x) is cached_property for base in kind.__mro__ for x in vars(base).values())
 
 
 def _flatten(owner: Any) -> tuple[list[tuple[Any, Any]], Any]:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lspm_jax.model.checks.agreement import jit_for_data
+from lspm_jax.model.checks.agreement import jit_for_data, lays_out, require_parameters
 from lspm_jax.model.data import Data, Layer
 from lspm_jax.model.dyad import TERM_NOISE, Bound, Dyad
 from lspm_jax.model.families.base import Family
@@ -49,7 +49,7 @@ def elbo(params: Params, data: Data, model: Model, *, key: Array | None = None) 
     draws takes the fixed sample's place. Under a bound, with every pair, it changes nothing.
     """
     rows = len(params.z_mean)
-    params, data, model = conform(params, data, model)
+    params, data, model = conform(params, data, model, optimises=False)
     data = data if key is None else resampled(params, data, model, key)
     value = log_likelihood(params, data, model) - total_kl(params, data, model)
     if rows == len(data.real):
@@ -203,7 +203,7 @@ def expected_log_prob(family: Family, y: Any, dyad: Dyad) -> Array:
 def update(params: Params, data: Data, model: Model) -> Params:
     """Set every analytic parameter, such as those of q(δ), to its best value given the rest."""
     n = len(params.z_mean)
-    params, data, model = conform(params, data, model)
+    params, data, model = conform(params, data, model, optimises=False)
     for component in model.components_for(data):
         params = hold(component.update(params, data), data)
     return map_nodes(lambda rows: rows[:n], params, data.layout)
@@ -218,12 +218,18 @@ def hold(params: Params, data: Data) -> Params:
 jitted_update = jax.jit(update)
 
 
-def conform(params: Params, data: Data, model: Model) -> tuple[Params, Data, Model]:
+def conform(
+    params: Params, data: Data, model: Model, *, optimises: bool = True
+) -> tuple[Params, Data, Model]:
     """Pad `params` to the size of `data`, and give all three the precision of the positions."""
     model = model.for_data(data)
     if len(params.z_mean) > len(data.real):
         raise InputError(f"params has {len(params.z_mean)} nodes, which is more than data has.")
-    if not model.prior.masks_padding:  # the data may have been padded for another prior
+    if not (declared := lays_out(model.prior, data)):
+        require_parameters(model.prior, params, optimises=optimises)
+    if not (
+        declared and model.prior.masks_padding
+    ):  # the data may have been padded for another prior
         data = data.without_padding(len(params.z_mean))
     dtype = jnp.result_type(params.z_mean)
 

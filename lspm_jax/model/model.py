@@ -1,13 +1,14 @@
 """A model: a family, a prior and terms."""
 
 import copy
+import operator
+import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from lspm_jax.model import constants
@@ -39,6 +40,9 @@ FAMILIES: dict[str, Family] = {
 }
 
 _BRANCHES = ("family", "prior", "terms", "alpha_prior_mean", "alpha_prior_sd")
+
+_last_agreed: dict[int, tuple[tuple[Any, ...], tuple[Any, ...]]] = {}
+"""By the id of a living model: the records of the data that last served it, and its parts."""
 
 
 @dataclass(frozen=True)
@@ -174,10 +178,29 @@ class Model:
     def for_data(self, data: Data) -> Self:
         """The model as it runs on `data`, or an `InputError` if that was prepared for another.
 
-        A component whose code needs its constants as numbers gets them from `data`. If its own are
-        traced, they cannot raise an error by differing, and make the ELBO NaN instead.
+        A component whose code needs its constants as numbers, on this network alone, gets them from
+        `data`. If its own are traced and differ, the error comes when the program runs.
         """
-        pairs = zip(self._recorded_parts(data), data.structure, strict=True)
+        return self._with_parts_for(data)[0]
+
+    def _with_parts_for(self, data: Data) -> tuple[Self, tuple[Any, ...]]:
+        """That model, and its families and terms. The last answer is kept, unless it is traced."""
+        records = data.structure, data.prior, data.prior_reads, data.stacking
+        last = _last_agreed.get(id(self))
+        if last and all(map(operator.is_, last[0], records)):
+            return self, last[1]
+        parts = self._recorded_parts(data)
+        model = self._as_recorded(parts, data)
+        if model is not self:
+            return model, model._recorded_parts(data)
+        if not any(map(constants.is_traced, jax.tree.leaves(self))):
+            if not last:
+                weakref.finalize(self, _last_agreed.pop, id(self), None)
+            _last_agreed[id(self)] = records, parts
+        return self, parts
+
+    def _as_recorded(self, parts: tuple[Any, ...], data: Data) -> Self:
+        pairs = zip(parts, data.structure, strict=True)
         found = {id(part): agreement.as_recorded(part, recorded) for part, recorded in pairs}
         found[id(self.prior)] = agreement.prior_for(self.prior, data)
         if all(id(part) == key for key, (part, _) in found.items()):
@@ -190,9 +213,8 @@ class Model:
                 is_leaf=lambda x: isinstance(x, Component),
             )
         )
-        if pending := [x for _, conditions in found.values() for x in conditions]:
-            agrees = jnp.stack(pending).all()
-            vars(model)["alpha_prior_mean"] = self.alpha_prior_mean + jnp.where(agrees, 0, jnp.nan)
+        if guards := [x for _, own in found.values() for x in own]:
+            vars(model)["alpha_prior_mean"] = self.alpha_prior_mean + sum(guards)
         return model
 
     def _recorded_parts(self, data: Data) -> tuple[Any, ...]:
@@ -203,11 +225,14 @@ class Model:
                 map(agreement.fits, parts, data.structure)
             ):
                 return parts
+        for part, recorded in zip(parts, data.structure, strict=False):
+            if type(part) is type(recorded) and not jax.tree.leaves(recorded):
+                agreement.refuse_tracers(part)
         raise InputError("data was prepared for another family or other terms. Call prepare again.")
 
     def terms_for(self, data: Data) -> tuple[Term, ...]:
         """The terms, if `data` was prepared for them and for the family."""
-        return self.for_data(data)._recorded_parts(data)[len(data.stacking.families(self)) :]
+        return self._with_parts_for(data)[1][len(data.stacking.families(self)) :]
 
     def parts_for(self, data: Data) -> tuple[Family, tuple[Term, ...]]:
         """The family and the terms, if `data` was prepared for them."""

@@ -143,20 +143,115 @@ def test_prepare_leaves_a_models_tree_as_it_was():
     model = lspm.Model(prior=Clipped(), terms=[Costs(2.0)])
     before = jax.tree.structure(model)
     lspm.prepare(NET, model)
-    assert jax.tree.structure(model) == before and before.num_leaves == 4
+    assert jax.tree.structure(model) == before and before.num_leaves == 2
 
 
-def test_a_fixed_constant_is_never_taken_for_another():
+HOME = np.zeros((34, 2))
+
+
+@dataclass(frozen=True)
+class NearHome(Wide):
+    """Its own array has the shape of one network."""
+
+    def kl(self, params, data):
+        return Wide(1.0).kl(params._replace(z_mean=params.z_mean - HOME), data) * math.log(self.sd)
+
+
+@pytest.mark.parametrize(
+    ("kind", "prepared"),
+    [
+        (Clipped, Clipped()),
+        (Clipped, lspm.NormalPrior()),
+        (ClippedByClub, ClippedByClub()),
+        (NearHome, NearHome()),
+    ],
+    ids=str,
+)
+def test_a_prior_that_needs_its_numbers_takes_any_under_the_users_jit(kind, prepared):
+    data, model = lspm.prepare(NET, lspm.Model(prior=prepared)), lspm.Model(prior=kind(sd=3.0))
+    wanted = jax.jit(lambda params: lspm.reference_elbo(params, NET, model))(PARAMS)
+    found = jax.jit(lambda *given: lspm.elbo(*given))(PARAMS, data, model)
+    assert found == pytest.approx(float(wanted), rel=1e-5)
+    assert jax.tree.leaves(model.prior) == []
+
+
+def test_the_trial_is_the_same_under_a_trace_and_for_an_array():
+    @dataclass(frozen=True)
+    class Fresh(ByClub):
+        def inputs(self, net):
+            return {"then": np.asarray(self.members(net))}
+
+    assert jax.jit(lambda: len(jax.tree.leaves(Fresh())))() == 1
+    assert lspm.Model(prior=Clipped(jnp.array(3.0))) == lspm.Model(prior=Clipped(3.0))
+
+
+def test_a_term_that_needs_its_numbers_is_never_taken_for_another():
     def model_at(scale):
         return lspm.Model(prior=Wide(), terms=[Costs(scale)])
 
     data, evaluate = lspm.prepare(NET, model_at(0.1)), jax.jit(jax.value_and_grad(lspm.elbo, 2))
     value, gradient = evaluate(PARAMS, data, model_at(0.1))
     assert value == pytest.approx(float(lspm.elbo(PARAMS, data, model_at(0.1))))
-    assert gradient.terms[0].scale == 0 and gradient.prior.sd != 0
-    assert np.isnan(evaluate(PARAMS, data, model_at(0.2))[0])
+    assert jax.tree.leaves(gradient.terms) == [] and gradient.prior.sd != 0
+    with pytest.raises(lspm.InputError, match="Call prepare again"):
+        evaluate(PARAMS, data, model_at(0.2))
     with pytest.raises(lspm.InputError, match="scale cannot be traced"):
         jax.grad(lambda scale: lspm.elbo(PARAMS, data, model_at(scale)))(0.1)
+
+
+@dataclass(frozen=True)
+class ClippedIfLarge(Wide):
+    def kl(self, params, data):
+        return (Clipped if len(data.real) > 30 else Wide)(self.sd).kl(params, data)
+
+
+def test_a_need_that_only_the_network_shows_gives_the_right_value_or_an_error():
+    model, other = (lspm.Model(prior=ClippedIfLarge(sd)) for sd in (2.0, 3.0))
+    data, evaluate = lspm.prepare(NET, model), jax.jit(jax.value_and_grad(lspm.elbo))
+    wanted = [float(lspm.elbo(PARAMS, data, lspm.Model(prior=Wide(sd)))) for sd in (2.0, 3.0)]
+    assert evaluate(PARAMS, data, model)[0] == pytest.approx(wanted[0], rel=1e-5)
+    assert lspm.elbo(PARAMS, data, other) == pytest.approx(wanted[1], rel=1e-5)
+    with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match="traceable = False"):
+        float(evaluate(PARAMS, data, other)[0])
+    with pytest.raises(lspm.InputError, match="cannot be differentiated"):
+        jax.grad(lspm.elbo, 2)(PARAMS, data, model)
+
+
+@dataclass(frozen=True)
+class ByNode(lspm.Prior):
+    masks_padding = True
+
+    def parameters(self, net):
+        return {"sd": lspm.Parameter(1.0, positive=True, per_node=True)}
+
+    def kl(self, params, data):
+        each = lspm.normal_kl(params.z_mean, params.node_variances, 0, params.extra["sd"][:, None])
+        return (data.real[:, None] * each).sum()
+
+
+@dataclass(frozen=True)
+class AlsoByNode(ByNode):
+    def parameters(self, net):
+        return super().parameters(net)
+
+
+def test_parameters_that_the_data_lacks_are_read_but_not_optimised():
+    model, params = lspm.Model(prior=ByNode()), PARAMS._replace(extra={"sd": np.linspace(1, 2, 34)})
+    own, other = lspm.prepare(NET, model), lspm.prepare(NET)
+    wanted = float(lspm.elbo(params, own, model))
+    assert lspm.elbo(params, other, model) == pytest.approx(wanted, rel=1e-5)
+    with pytest.raises(lspm.InputError, match="lacks the parameters"):
+        lspm.init(params, other, model)
+    state = jax.eval_shape(lspm.init, params, own, lspm.Model(prior=AlsoByNode()))
+    with pytest.raises(lspm.InputError, match="lacks the parameters"):
+        jax.eval_shape(lspm.step, state, other, model)
+
+
+def test_a_model_that_agreed_with_some_data_is_still_held_against_other_data():
+    model = lspm.Model(node_effects=True)
+    assert len(model.terms_for(lspm.prepare(NET, model))) == 1
+    with pytest.raises(lspm.InputError, match="Call prepare again"):
+        model.terms_for(lspm.prepare(NET))
 
 
 def test_elbo_serves_wherever_a_jitted_function_does():

@@ -1,11 +1,12 @@
 """Holding a model's components against those that the data was prepared for.
 
 The data records each with its constants blanked, so that it serves all their values. A component
-whose code needs the numbers themselves is recorded with them: see `trial.py`.
+whose code needs the numbers themselves has no leaves to blank. If only the user's network showed
+that need, it has leaves, and the data records their numbers: see `trial.py`.
 """
 
 from collections.abc import Callable
-from functools import update_wrapper
+from functools import partial, update_wrapper
 from inspect import getattr_static
 from types import MemberDescriptorType
 from typing import Any, TypeVar, cast
@@ -15,8 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from lspm_jax.model import constants
+from lspm_jax.model.checks.trial import declared_by
 from lspm_jax.model.component import Component
 from lspm_jax.model.data import Data
+from lspm_jax.model.params import Params
 from lspm_jax.network import InputError
 
 Part = TypeVar("Part", bound=Component)
@@ -34,31 +37,84 @@ def fits(part: Component, recorded: Component) -> bool:
 
 
 def as_recorded(part: Part, recorded: Any) -> tuple[Part, list[Any]]:
-    """A part that `fits`, in the form in which it can run, and what must yet be true for that."""
+    """A part that `fits`, in the form in which it can run, and the guards of its traced constants.
+
+    Each guard is a 0 that the ELBO must depend on.
+    """
     if not constants.is_fixed(recorded) or not jax.tree.leaves(part):
         return part, []
+    refuse_tracers(part)
+    each = zip(constants.by_name(part).values(), _comparisons(part, recorded), strict=True)
+    guards = [_guard(type(part).__name__, x, same) for x, same in each if constants.is_traced(x)]
+    return constants.fixed(part, at=recorded), guards
+
+
+def refuse_tracers(part: Component) -> None:
     if traced := constants.given_as_tracers(part):
         raise InputError(
             f"The code of {type(part).__name__} needs its constants as numbers, or puts them into"
             f" its inputs, so {traced[0]} cannot be traced. Use jax.numpy on it, in kl or shift."
         )
-    pending = list(filter(constants.is_traced, _comparisons(part, recorded)))
-    return constants.fixed(part, at=recorded), pending
+
+
+def _refuse(name: str, attempt: str, *_: Any) -> Any:
+    raise InputError(
+        f"On this network the code of {name} needs its constants as numbers, so they cannot"
+        f" {attempt}. Set traceable = False on the class."
+    )
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _guard(name: str, constant: Any, same: Any) -> Any:
+    """0, or an error when the program runs. Under `vmap` both branches are taken."""
+    zero = np.zeros((), jnp.result_type(constant))
+
+    def check(same: Any) -> Any:
+        return zero if same else _refuse(name, "differ under jit from those that prepare saw")
+
+    def on_the_host() -> Any:
+        return jax.pure_callback(check, zero, same, vmap_method="sequential")
+
+    return jax.lax.cond(same, lambda: zero, on_the_host)
+
+
+_guard.defjvp(lambda name, *_: _refuse(name, "be differentiated"))
 
 
 def prior_for(prior: Part, data: Data) -> tuple[Part, list[Any]]:
-    """As `as_recorded`. Any prior will do that needs nothing of the data that it lacks."""
+    """As `as_recorded`. Any prior will do that needs no inputs that the data lacks."""
     if fits(prior, data.prior):
         return as_recorded(prior, data.prior)
-    for method, sources in (("parameters", ()), ("inputs", data.prior_reads)):
-        needed = getattr(type(prior), method) is not getattr(Component, method)
-        if needed and not all(_agree_in(x, prior, data.prior) for x in (method, *sources)):
-            raise InputError(
-                f"data was prepared for another prior, and lacks the {method} of this"
-                f" {type(prior).__name__}. Call prepare again, with the model."
-            )
+    if _lacks("inputs", prior, data, data.prior_reads):
+        raise _lacking("inputs", prior)
     untried = prior.traceable is None and not any(map(constants.is_traced, jax.tree.leaves(prior)))
     return constants.fixed(prior) if untried else prior, []
+
+
+def lays_out(prior: Component, data: Data) -> bool:
+    """Whether the data declares this prior's parameters."""
+    if not _lacks("parameters", prior, data):
+        return True
+    declared = declared_by(prior)
+    return bool(declared) and declared == declared_by(data.prior)
+
+
+def require_parameters(prior: Component, params: Params, *, optimises: bool) -> None:
+    """Parameters that the data does not declare can be read from `params`, but not optimised."""
+    if optimises or not params.extra:
+        raise _lacking("parameters", prior)
+
+
+def _lacks(method: str, prior: Component, data: Data, sources: tuple[str, ...] = ()) -> bool:
+    needed = getattr(type(prior), method) is not getattr(Component, method)
+    return needed and not all(_agree_in(x, prior, data.prior) for x in (method, *sources))
+
+
+def _lacking(method: str, prior: Component) -> InputError:
+    return InputError(
+        f"data was prepared for another prior, and lacks the {method} of this"
+        f" {type(prior).__name__}. Call prepare again, with the model."
+    )
 
 
 def jit_for_data(function: Function) -> Function:
