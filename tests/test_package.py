@@ -152,8 +152,9 @@ def test_what_users_read_is_in_the_fields_words():
         r"|\b((the|a|its|such|strongest|equal) share\b(?! one)|share(?= =))\b"
         r"|\b(be|is|mirrored or) turned\b|\bone turn\b|\bturns? the map"
     )
-    folders = ("network", "results", "display", "cli", "model/families")
+    folders = ("network", "results", "display", "cli", "api", "inference", "model/families")
     files = [x for name in folders for x in (ROOT / name).rglob("*.*") if x.suffix != ".pyc"]
     files += [ROOT.parent / "README.md"]
-    files += [ROOT.parent / f"docs/{x}.md" for x in ("api", "input", "plots", "results", "stacks")]
+    pages = ("api", "architecture", "input", "model", "plots", "results", "stacks", "starting")
+    files += [ROOT.parent / f"docs/{x}.md" for x in pages]
     assert [x.name for x in files if re.search(dialect, x.read_text("utf-8"))] == []

@@ -100,13 +100,13 @@ def held_out(
     settings = _checked(net, folds, folds if repeats is None else repeats, seed, options)
     rng, layers = np.random.default_rng(seed), layers_of(net)
     each = zip(layers, responses_of(net, model), layer_models(net, model), strict=True)
-    share = fraction_dealt(net)
-    dealt = [deal(layer, y, own.likelihood, folds, share, rng) for layer, y, own in each]
+    fraction = fraction_dealt(net)
+    dealt = [deal(layer, y, own.likelihood, folds, fraction, rng) for layer, y, own in each]
     parts = [[x.fold(fold) for x in dealt] for fold in range(repeats or folds)]
     scores, losses, weights = [], [], []
     hardware = Hardware(settings.devices, settings.memory_gb)
     with hardware.as_default(), reporter(settings.progress) as report:
-        problems = (_fold_problem(without(net, x), model, settings, folds, share) for x in parts)
+        problems = (_fold_problem(without(net, x), model, settings, folds, fraction) for x in parts)
         runtime = Runtime(hardware, report)
         for held, (seen, solution) in zip(parts, _solve_all(problems, runtime), strict=True):
             loss, areas = _scored(held, seen, solution)
@@ -121,18 +121,18 @@ def held_out(
 
 
 def _fold_problem(
-    net: Network, model: Model, options: Options, folds: int, share: float
+    net: Network, model: Model, options: Options, folds: int, fraction: float
 ) -> Problem:
     """A fold has lost its part of the edges, so the non-edges that were not dealt count less."""
     problem = problem_of(net, model, options)
-    if share == 1:
+    if fraction == 1:
         return problem
     if options.method != "vi" or problem.data.edges is None:
         raise InputError(
             "Cross-validation of so large a network needs method='vi', and pairs='sampled' or"
             " 'near'."
         )
-    weight = (folds - 1) / (folds - share)
+    weight = (folds - 1) / (folds - fraction)
     return replace(problem, data=with_zeros_weighed(problem.data, problem.net, weight))
 
 

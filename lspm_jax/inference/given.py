@@ -50,7 +50,7 @@ def given_by(init: Any, net: Network) -> Given:
     """From a `Fit`, from `Params` for these very nodes, or from positions."""
     if hasattr(init, "mixture"):
         means = init.params.z_mean[:, init.effective if init.n_dims else slice(2)]
-        solved = len(init.history.refinement_dims) and "fixed=" not in str(init.provenance)
+        solved = len(init.history.refinement_dims) and "fixed" not in str(init.provenance)
         then, now = ((x.n_edges, x.n_dyads) for x in (init.network, net))
         solved = solved and np.allclose(then, now, rtol=0.05)
         (nodes, rows), sds = _matched(init.labels, net, "init"), init._sds if solved else None

@@ -14,7 +14,7 @@ from lspm_jax.model.layout import Layout
 from lspm_jax.model.noise import Noise
 from lspm_jax.model.numerics import AnyArray, library_of
 from lspm_jax.model.pairs.lists import DyadList
-from lspm_jax.model.pairs.passes import share_of
+from lspm_jax.model.pairs.passes import shard_of
 from lspm_jax.model.pairs.tiles import Tiles
 from lspm_jax.model.stacking.base import Stacking
 
@@ -144,7 +144,7 @@ class Data:
         """One of several parts, whose log-likelihoods add up to that of the whole."""
 
         def part(x: Any) -> Any:
-            return x and replace(x, batches=share_of(x.batches, index, shares))
+            return x and replace(x, batches=shard_of(x.batches, index, shares))
 
         layers = (
             Layer(part(x.pairs), part(x.edges), part(x.missing), x.constant / shares)

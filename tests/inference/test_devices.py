@@ -224,7 +224,7 @@ def test_an_accelerator_fits_networks_of_different_sizes_as_one_batch(monkeypatc
     nets = [lspm.simulate(n, directed=False, seed=n)[0] for n in (40, 90)]
     model, options = lspm.Model(), {"restarts": 2, "max_dim": 4}
     alone = [lspm.fit(net, model, **options) for net in nets]
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr("lspm_jax.model.pairs.passes.platform", lambda: "gpu")
     problems = [
         replace(engine.problem_for(x, model, **options), index=k) for k, x in enumerate(nets)
     ]
@@ -242,6 +242,7 @@ def test_an_accelerator_fits_networks_of_different_sizes_as_one_batch(monkeypatc
         assert lowers_for_cuda(task, *arguments)
 
 
+@pytest.mark.slow
 def test_work_goes_to_the_default_device_and_tiles_suit_the_named_one():
     script = """
 import jax, lspm_jax as lspm

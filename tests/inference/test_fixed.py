@@ -51,9 +51,10 @@ def test_a_higher_alpha_makes_a_wider_map(small):
     low, high = (lspm.fit(small[0], PLAIN, fixed={"alpha": x}) for x in (2, 5.0))
     assert (low.alpha, high.alpha, high.alpha_sd) == (2, 5, 0) and high.converged
     assert high.positions.std() > 1.2 * low.positions.std()
-    assert "α" in high.summary() and high.coefficient_table().sd.iloc[0] == 0
+    assert "mean-field ones" not in high.summary() and high.coefficient_table().sd.iloc[0] == 0
 
 
+@pytest.mark.slow
 def test_any_parameter_is_fixed_by_the_name_that_a_fit_gives_it():
     net, covariates = lspm.example("karate"), {"club": lspm.Same("club")}
     model = lspm.Model("negative_binomial", covariates=covariates, node_effects=True)

@@ -73,6 +73,7 @@ def test_a_large_change_is_searched_anew_in_the_same_frame(study):
     assert gap(mine, lspm.procrustes_align(mine, earlier.positions)) < 0.01
 
 
+@pytest.mark.slow
 def test_another_model_starts_from_what_the_two_share(study):
     net, _, earlier = study
     fit = lspm.fit(net, lspm.Model(node_effects=True), init=earlier)
@@ -109,6 +110,7 @@ def test_a_map_that_is_no_guide_is_said_to_be(study):
         lspm.fit(study[0], init=noise)
 
 
+@pytest.mark.slow
 def test_mcmc_starts_there_too_and_keeps_the_frame():
     net, model = lspm.simulate(40, seed=2)[0], lspm.Model(prior=lspm.NormalPrior())
     earlier = lspm.fit(net, model, init=lspm.fit(net, model).positions @ OBLIQUE)

@@ -1,6 +1,6 @@
 """What a researcher's own code needs: fresh draws, a `Fit` at the end, and the optimum's slopes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import optax
 import pytest
 
 import lspm_jax as lspm
+from tests.inference.test_convergence import Wall
 
 DRAWS = lspm.Model(prior=lspm.NormalPrior(), bound="draws")
 
@@ -97,6 +98,7 @@ def test_parameters_that_are_not_at_an_optimum_say_so(small):
         assert not lspm.Fit.from_params(first_point(small[0]), small[0], DRAWS).converged
 
 
+@pytest.mark.slow
 def test_a_stack_gives_a_stack_fit(small):
     nets, model = lspm.stack([small[0]] * 2), lspm.Model(prior=lspm.NormalPrior())
     params = lspm.solve(lspm.start(nets, model), lspm.prepare(nets, model), model)
@@ -144,16 +146,7 @@ def test_analytic_parameters_respond_in_both_modes_and_under_vmap():
         assert float(derivative(alpha)(1.0)) == pytest.approx(float(high - low) / 0.4, rel=0.03)
 
 
-@dataclass(frozen=True)
-class Wall(lspm.Term):
-    def parameters(self, net):
-        return {"x": lspm.Parameter(0.0)}
-
-    def kl(self, params, data):
-        x = params.extra["x"]
-        return jnp.where(x > 0.1, jnp.nan, 1000 * (x - 1) ** 2)
-
-
+@pytest.mark.slow
 def test_where_no_optimum_is_reached_it_is_nan(small):
     model = lspm.Model(prior=lspm.NormalPrior(), terms=[Wall()])
     found = lspm.solve(lspm.start(small[0], model), lspm.prepare(small[0], model), model)

@@ -47,6 +47,7 @@ def chances(z, alpha):
     return expit(eta) * (1 - np.eye(len(z)))
 
 
+@pytest.mark.slow
 def test_simulated_unknowns_follow_the_priors():
     prior = lspm.ShrinkagePrior(first_shape=5.0, first_rate=2.0)
     model = lspm.Model(
@@ -129,6 +130,7 @@ def test_predictive_draws_edges_from_the_prior():
 
 
 @pytest.mark.parametrize("times", [None, [0, 1]])
+@pytest.mark.slow
 def test_predictive_draws_each_layer_of_a_stack(times):
     net = lspm.stack([lspm.simulate(15, seed=k)[0] for k in range(2)], times=times)
     model = lspm.Model("negative_binomial", node_effects=True)

@@ -29,6 +29,7 @@ class Hardware:
 
     def __init__(self, devices: Sequence[Any] | None = None, memory_gb: float = np.inf) -> None:
         default = jax.default_device.value
+        self._chosen = bool(devices or default)
         if devices is None:
             devices = jax.devices(default) if isinstance(default, str | None) else [default]
         self.devices = tuple(devices)
@@ -49,7 +50,7 @@ class Hardware:
     def as_default(self) -> Any:
         """A context in which arrays go to these devices, and tiles are shaped for them."""
         own = (x for x in self.devices if x.process_index == jax.process_index())
-        return jax.default_device(next(own, None))
+        return jax.default_device(next(own, None) if self._chosen else None)
 
     def width(self, restarts: int, networks: int = 1) -> int:
         """How many restarts go in one batch if all are to run at once."""

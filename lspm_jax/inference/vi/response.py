@@ -119,10 +119,11 @@ def _carried_over(work: Work) -> bool:
     then, now = _slopes(replace(run, params=earlier), problem), _slopes(run, problem)
     if (
         given.model == problem.models[run.how.bound]
+        and now.keys() <= given.sds.keys()
         and problem.effective(run.params).sum() == problem.effective(earlier).sum()
         and all(2 / 3 < now[name].length / then[name].length < 3 / 2 for name in now)
     ):
-        work.sds = dict(given.sds)
+        work.sds = {name: given.sds[name] for name in now}
         work.notes.append("The linear response is that of the earlier fit, which was very near.")
     return bool(work.sds)
 

@@ -65,8 +65,8 @@ def standing(runs: Sequence[Run]) -> list[Run]:
 
 def best_of(runs: Sequence[Run]) -> Run:
     """The run with the highest ELBO. One that failed or was dropped never wins."""
-    best = max(standing(runs) or runs, key=lambda run: run.elbo)
-    if best.elbo == -np.inf:
+    best = max(standing(runs) or runs, key=lambda run: run.elbo, default=None)
+    if best is None or best.elbo == -np.inf:
         raise FloatingPointError(
             "The ELBO or its gradient is not finite in any restart. If the model has a family,"
             " prior or term of your own, evaluate lspm.elbo and its gradient at lspm.start(...)."

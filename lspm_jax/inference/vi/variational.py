@@ -99,7 +99,8 @@ def _solution(work: Work, *, with_sds: bool) -> Solution:
     if work.structured == (not effective.any()):
         notes.append(_OVERRULED[work.structured])
         effective = (np.arange(len(effective)) == 0) & work.structured
-    if with_sds and not work.sds:
+    sds = mean_field_sds(best, problem) | work.sds
+    if with_sds and not work.sds and any(sds.values()):
         notes.append(
             "The standard deviations of α and any coefficients are mean-field ones, which are about"
             " half of what they should be. Linear response widens them after a refinement."
@@ -112,7 +113,7 @@ def _solution(work: Work, *, with_sds: bool) -> Solution:
         elbo_se=best.elbo_se,
         converged=best.status == Status.CONVERGED and not interrupted,
         effective=effective,
-        sds=mean_field_sds(best, problem) | work.sds,
+        sds=sds,
         restarts=attempts(searched),
         refinements=attempts(work.runs if work.mixed else []),
         pairs=problem.data.pairs.name,

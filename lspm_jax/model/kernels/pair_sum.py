@@ -16,7 +16,7 @@ from lspm_jax.model.kernels.dyads import ListedDyads, TiledDyads
 from lspm_jax.model.kernels.primitives import tile_sum
 from lspm_jax.model.layout import Layout, all_slots
 from lspm_jax.model.pairs.lists import DyadList
-from lspm_jax.model.pairs.passes import Batch, share_of
+from lspm_jax.model.pairs.passes import Batch, shard_of
 from lspm_jax.model.pairs.tiles import Tiles
 from lspm_jax.model.params import Params, by_name
 from lspm_jax.network import InputError
@@ -183,7 +183,7 @@ def _sweep(
         return value, (by_end[0] + by_end[1])[:, :width] if gradient else None, by_common
     batches = pairs.batches
     if plan.axis is not None:
-        batches = share_of(batches, jax.lax.axis_index(plan.axis), jax.lax.axis_size(plan.axis))
+        batches = shard_of(batches, jax.lax.axis_index(plan.axis), jax.lax.axis_size(plan.axis))
     by_table, by_pass = jax.lax.scan(one_pass, jnp.zeros_like(table) if gradient else None, batches)
     # One reduction over the passes loses far less in float32 than a running total would.
     value, by_common = jax.tree.map(lambda x: x.sum(axis=0), by_pass)

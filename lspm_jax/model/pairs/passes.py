@@ -59,11 +59,11 @@ def stack_batches(columns: Batch, width: int, passes: int | None = None) -> Batc
     return stacked._replace(used=stacked.weight[:, 0] != 0) if on_cpu() else stacked
 
 
-def share_of(batches: Batch, index: Any, shares: int) -> Batch:
-    """Deal the passes out in turn, so that padding is shared evenly too, and take one share."""
+def shard_of(batches: Batch, index: Any, shards: int) -> Batch:
+    """Deal the passes out in turn, so that padding is spread evenly too, and take one shard."""
 
     def deal(column: Any) -> Any:
-        padding = [(0, -len(column) % shares)] + [(0, 0)] * (column.ndim - 1)
-        return jnp.pad(column, padding).reshape(-1, shares, *column.shape[1:])[:, index]
+        padding = [(0, -len(column) % shards)] + [(0, 0)] * (column.ndim - 1)
+        return jnp.pad(column, padding).reshape(-1, shards, *column.shape[1:])[:, index]
 
     return jax.tree.map(deal, batches)
