@@ -36,7 +36,8 @@ def new_run(params: Params, data: Data, how: Climb, problem: Problem) -> Run:
     if task.optimizer is not None:
         state = task.optimizer.init(_job(run, problem).entry.vector)
         return replace(run, optimizer_state=jax.device_get(state))
-    return replace(run, optimizer_state=(None, at_rest(run.params, data)) if task.noisy else None)
+    state = (None, at_rest(run.params, data, how.stride)) if task.noisy else None
+    return replace(run, optimizer_state=state)
 
 
 def climbed(

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from lspm_jax.inference.runtime.programs import signature
+from lspm_jax.inference.vi.moves.optimizers import SHARED_STRIDE
 from lspm_jax.inference.vi.rounds import LONGEST
 from lspm_jax.model.data import Data
 from lspm_jax.model.dyad import Bound
@@ -29,6 +30,7 @@ class Climb(NamedTuple):
     rotations: int = 0  # how many rounds, from the first, begin by rotating to principal axes
     round_steps: int = LONGEST
     rate: float = 1.0  # what the default optimiser's moves are multiplied by
+    stride: float = SHARED_STRIDE  # of momentum, for the parameters that all nodes share
     bends: bool = False  # whether smooth bends of the map take long strides
     sharded: bool = False  # whether the threads of a CPU split each run's pairs between them
 

@@ -15,6 +15,7 @@ from lspm_jax.model.params import Params
 Optimizer: TypeAlias = optax.GradientTransformation | None
 
 _MEMORY = 8  # of L-BFGS, in moves; more did not save steps
+SHARED_STRIDE = 1.5
 _STEP_SIZE, _MOMENTUM, _DECAY = 0.6, 0.8, 0.9  # they reach the highest ELBO in a few hundred steps
 
 
@@ -56,19 +57,24 @@ class Momentum(NamedTuple):
     velocity: Any
 
 
-def at_rest(params: Params, data: Data) -> Momentum:
+def at_rest(params: Params, data: Data, shared_stride: float = SHARED_STRIDE) -> Momentum:
     """The gradient of a variance is mostly noise, so it takes short strides. What all nodes share
-    lies along the slowest valleys, where jitter costs little, and its units shrink as 1/√n."""
+    lies along the slowest valleys, where jitter costs little, so it takes long ones."""
     xp, slots = library_of(params.z_mean), free_slots(params, data.layout)
 
     def stride(name: str) -> float:
         if name in slots and slots[name].holds == "variance":
             return 0.25
-        return 1 if name in slots and slots[name].axes else max(1.5, len(data.real) ** 0.5 / 10)
+        return 1 if name in slots and slots[name].axes else shared_stride
 
     free = unconstrained(params, data.layout)
     strides = flat({name: xp.full_like(x, stride(name)) for name, x in free.items()})
     return Momentum(strides, 0 * strides, 0 * strides[0], 0 * strides)
+
+
+def long_stride(n_nodes: int) -> float:
+    """For a large network. What all nodes share has units of 1/√n, but as far to go as ever."""
+    return max(SHARED_STRIDE, n_nodes**0.5 / 10)
 
 
 def momentum(gradient: Array, state: Momentum) -> tuple[Array, Momentum]:

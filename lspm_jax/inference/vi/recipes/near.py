@@ -11,6 +11,7 @@ from lspm_jax.inference import restarts
 from lspm_jax.inference.problem import Problem
 from lspm_jax.inference.vi import dimensions, stages, stopping
 from lspm_jax.inference.vi.driver import Stage, Work
+from lspm_jax.inference.vi.moves.optimizers import long_stride
 from lspm_jax.inference.vi.response import linear_response
 from lspm_jax.inference.vi.runs import Climb
 from lspm_jax.inference.vi.stages import Recipe
@@ -37,6 +38,7 @@ def recipe(problem: Problem) -> Recipe:
     refinement = Climb("refinement", "tilted", tolerance, 1, round_steps=30, sharded=True)
     search = refinement._replace(label="search", own_variances=False, rotations=8, bends=True)
     if not tilted:
+        refinement = refinement._replace(stride=long_stride(n))
         search = search._replace(bound="jensen")
         tolerance, steps = stopping.DRAWS_TOLERANCE * n, 50 if n < _LARGE else 10
         refinement = refinement._replace(bound="draws", tolerance=tolerance, round_steps=steps)

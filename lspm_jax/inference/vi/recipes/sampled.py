@@ -10,6 +10,7 @@ from lspm_jax.inference import restarts
 from lspm_jax.inference.problem import FIRST_DIMS, Problem
 from lspm_jax.inference.vi import dimensions, stages, stopping
 from lspm_jax.inference.vi.driver import Stage, Steps, Work
+from lspm_jax.inference.vi.moves.optimizers import long_stride
 from lspm_jax.inference.vi.response import linear_response
 from lspm_jax.inference.vi.runs import Climb, standing
 from lspm_jax.inference.vi.stages import Recipe
@@ -35,6 +36,7 @@ def recipe(problem: Problem) -> Recipe:
     count = 1 if size > _EXPENSIVE else min(problem.options.restarts, _STARTS)
     tolerance = stopping.DRAWS_TOLERANCE * size
     how = Climb("search", "draws" if refining else "jensen", tolerance, count, refining)
+    how = how._replace(stride=long_stride(problem.net.n_nodes))
     how = how._replace(rotations=0 if problem.resumes else 8, rate=0.5, sharded=count == 1)
     if problem.model.bound == "tilted":
         how = how._replace(bound="tilted")
