@@ -32,12 +32,10 @@ def new_run(params: Params, data: Data, how: Climb, problem: Problem) -> Run:
     if not params.shares_variance:  # so that one program serves when dimensions are left out
         params = params._replace(kept=params.kept_mask)
     run = Run(problem.padded(params), data, how)
-    task = task_for(run, problem)
-    if task.optimizer is not None:
-        state = task.optimizer.init(_job(run, problem).entry.vector)
-        return replace(run, optimizer_state=jax.device_get(state))
-    state = (None, at_rest(run.params, data, how.stride)) if task.noisy else None
-    return replace(run, optimizer_state=state)
+    if (optimizer := problem.options.optimizer) is None:
+        return run
+    state = optimizer.init(_job(run, problem).entry.vector)
+    return replace(run, optimizer_state=jax.device_get(state))
 
 
 def climbed(
@@ -156,10 +154,11 @@ def _job(run: Run, problem: Problem, *, bends: bool = True) -> Job:
         if bends and run.how.bends and task.optimizer is None:
             coordinates = coordinates.with_bends(params, problem.net)
         vector = coordinates.encode(params, data)
+    state = run.optimizer_state
+    if task.optimizer is None and task.noisy:
+        state = None, at_rest(params, data, run.how.stride)
     tolerance = np.float32(run.how.tolerance if task.is_quasi_newton else -np.inf)
-    return Job(
-        Entry(params, coordinates, vector, run.optimizer_state, tolerance, np.int32(0)), data
-    )
+    return Job(Entry(params, coordinates, vector, state, tolerance, np.int32(0)), data)
 
 
 def _order(run: Run, work: Work, rates: np.ndarray, samples: range, seed: int) -> Order:

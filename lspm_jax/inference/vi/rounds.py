@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     params: Params
     coordinates: Coordinates
     vector: Any  # `params` in those coordinates
-    optimizer_state: Any  # None for L-BFGS, which starts anew in each round
+    optimizer_state: Any  # the default optimisers start anew in each round
     tolerance: Any  # it stops when this little gain is expected, several steps running
     first_draw: Any  # where in the noise it begins
 
@@ -94,7 +94,7 @@ class Round:
         """A user's optimiser is code that the cache of traces knows nothing of."""
         if self.optimizer is not None:
             return None
-        return jax.tree.structure(Outcome(entries.params, entries.optimizer_state, 0, 0, 0, 0))
+        return jax.tree.structure(Outcome(entries.params, None, 0, 0, 0, 0))
 
     @property
     def is_quasi_newton(self) -> bool:
@@ -127,7 +127,7 @@ class Round:
         gradient = loop.gradient / loop.steps if self.noisy else state.gradient
         return Outcome(
             params=state.params,
-            optimizer_state=None if self.is_quasi_newton else state.optimizer_state,
+            optimizer_state=None if self.optimizer is None else state.optimizer_state,
             trace=loop.trace,
             steps=loop.steps,
             flat=loop.flat_steps >= FLAT_STEPS,

@@ -97,7 +97,7 @@ def as_arrays(runs: Sequence[Run]) -> dict[str, np.ndarray]:
 def restored(runs: list[Run], arrays: dict[str, np.ndarray]) -> list[Run]:
     """The runs as `arrays` recorded them, or as they are if it is empty.
 
-    The optimiser starts anew where an earlier release kept another state. Format 1 also has other
+    An optimiser's state that is of no more use is left out. Format 1 also has other
     padding, and on sampled pairs more restarts, which share a variance and serve only if finished.
     """
     found = []

@@ -78,7 +78,8 @@ def grow(work: Work, by: int, *, may_grow: bool = False) -> Steps[None]:
             return
         going, n_dims = standing(work.runs), min(p + by, problem.most_dims)
         points = dimensions.widened([problem.unpadded(x.params) for x in going], n_dims, problem)
-        wider = yield from _aside(work, points, [partial(climb, how=best.how, may_grow=may_grow)])
+        how = best.how._replace(bends=False)  # the map is straight by now
+        wider = yield from _aside(work, points, [partial(climb, how=how, may_grow=may_grow)])
         if not standing(wider):
             unfinished = replace(best, status=Status.UNFINISHED)
             work.runs = [unfinished if run is best else run for run in work.runs]

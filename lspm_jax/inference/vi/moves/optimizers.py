@@ -52,8 +52,7 @@ class Momentum(NamedTuple):
     """The state of the optimiser for noisy gradients, which L-BFGS cannot bear."""
 
     stride: Any  # what each coordinate's unit is multiplied by
-    squares: Any  # a running sum of squared gradients
-    weight: Any  # of all that is in that sum
+    squares: Any  # a running mean of squared gradients
     velocity: Any
 
 
@@ -69,7 +68,7 @@ def at_rest(params: Params, data: Data, shared_stride: float = SHARED_STRIDE) ->
 
     free = unconstrained(params, data.layout)
     strides = flat({name: xp.full_like(x, stride(name)) for name, x in free.items()})
-    return Momentum(strides, 0 * strides, 0 * strides[0], 0 * strides)
+    return Momentum(strides, 0 * strides, 0 * strides)
 
 
 def long_stride(n_nodes: int) -> float:
@@ -84,7 +83,7 @@ def momentum(gradient: Array, state: Momentum) -> tuple[Array, Momentum]:
     reins in one that is far off, or stiffer than its unit says.
     """
     gradient = state.stride * gradient
-    squares, weight = _DECAY * state.squares + gradient**2, _DECAY * state.weight + 1
-    scaled = gradient * jax.lax.rsqrt(1 + squares / weight)
+    squares = _DECAY * state.squares + (1 - _DECAY) * gradient**2
+    scaled = gradient * jax.lax.rsqrt(1 + squares)
     velocity = _MOMENTUM * state.velocity + (1 - _MOMENTUM) * scaled
-    return -_STEP_SIZE * state.stride * velocity, Momentum(state.stride, squares, weight, velocity)
+    return -_STEP_SIZE * state.stride * velocity, Momentum(state.stride, squares, velocity)
