@@ -276,7 +276,7 @@ def test_a_fit_starts_from_saved_results_and_holds_values(run, tmp_path):
     (tmp_path / "held.csv").write_text("node,x,y\n3,0.5,1\n7,-1,0\n")
     assert run("fit net.csv --fixed alpha=2.5 --fixed positions=held.csv --out held")[0] == 0
     held = lspm.load("held/fit.npz")
-    assert held.alpha == 2.5 and held.to_frame().loc[3, ["z1", "z2"]].tolist() == [0.5, 1]
+    assert held.alpha == 2.5 and held.positions[held.network.index_of(3)].tolist() == [[0.5, 1]]
     (tmp_path / "bare.csv").write_text("3,0.5,1\n7,-1,0\n")
     for flags, cause in [
         ("--fixed alpha", "NAME=VALUE"),
@@ -292,7 +292,7 @@ def test_many_networks_get_a_folder_each_and_a_bad_one_is_named(run, tmp_path):
         assert run(f"simulate --n {n} --seed 1 --out net{n}.csv")[0] == 0
     status, out, _ = run("fit-many net30.csv net60.csv --out all --json")
     assert status == 0 and json.loads(out)["net60"] == json.loads(run("fit net60.csv --json")[1])
-    assert lspm.load("all/net30/fit.npz").network.n_nodes == 30
+    assert lspm.load("all/net30/fit.npz").labels == lspm.read_network("net30.csv").labels
     assert "exists already" in run("fit-many net30.csv net60.csv --out all")[2]
     (tmp_path / "pair.csv").write_text("source,target\na,b\n")
     status, _, err = run("fit-many net30.csv pair.csv")

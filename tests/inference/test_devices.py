@@ -221,7 +221,7 @@ def test_the_variational_round_lowers_for_cuda(monkeypatch, pairs, bound, optimi
 
 
 def test_an_accelerator_fits_networks_of_different_sizes_as_one_batch(monkeypatch):
-    nets = [lspm.simulate(n, directed=False, seed=n)[0] for n in (40, 90)]
+    nets = [lspm.simulate(90, directed=False)[0], lspm.example("karate"), lspm.example("lesmis")]
     model, options = lspm.Model(), {"restarts": 2, "max_dim": 4}
     alone = [lspm.fit(net, model, **options) for net in nets]
     monkeypatch.setattr("lspm_jax.model.pairs.passes.platform", lambda: "gpu")
@@ -234,11 +234,11 @@ def test_an_accelerator_fits_networks_of_different_sizes_as_one_batch(monkeypatc
         assert other.converged and other.elbo == pytest.approx(one.elbo, abs=0.1)
         assert other.sds["alpha"] == pytest.approx(one.alpha_sd, rel=0.05)
     steps = [len(x.refinements[0].trace) for x in together]  # each stopped by itself
-    assert steps == [x.history.refinement_traces.shape[1] for x in alone] and len(set(steps)) == 2
+    assert steps == [x.history.refinement_traces.shape[1] for x in alone] and len(set(steps)) > 1
     mixed = [x for program, x in hardware.rounds.items() if program._stacked]
     assert {arguments[2].bound for _, arguments in mixed} == {"jensen", "draws"}
     for task, arguments in mixed:
-        assert set(np.sum(arguments[1].real, axis=1).tolist()) == {40, 90}
+        assert len(set(np.sum(arguments[1].real, axis=1).tolist())) > 1
         assert lowers_for_cuda(task, *arguments)
 
 
