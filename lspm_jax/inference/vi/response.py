@@ -120,7 +120,7 @@ def _carried_over(work: Work) -> bool:
     if (
         given.model == problem.models[run.how.bound]
         and now.keys() <= given.sds.keys()
-        and problem.effective(run.params).sum() == problem.effective(earlier).sum()
+        and abs(problem.effective(run.params).sum() - problem.effective(earlier).sum()) <= 1
         and all(2 / 3 < now[name].length / then[name].length < 3 / 2 for name in now)
     ):
         work.sds = {name: given.sds[name] for name in now}
