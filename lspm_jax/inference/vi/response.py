@@ -117,11 +117,13 @@ def _carried_over(work: Work) -> bool:
         return False
     earlier = problem.padded(restarts.resumed(problem, 1)[0])
     then, now = _slopes(replace(run, params=earlier), problem), _slopes(run, problem)
+    # A covariate may have other values by now. α is known as well as before if the sizes agree.
+    others = [name for name, x in now.items() if "alpha_mean" not in x.by_parameter]
     if (
         given.model == problem.models[run.how.bound]
         and now.keys() <= given.sds.keys()
-        and abs(problem.effective(run.params).sum() - problem.effective(earlier).sum()) <= 1
-        and all(2 / 3 < now[name].length / then[name].length < 3 / 2 for name in now)
+        and problem.effective(run.params).sum() == problem.effective(earlier).sum()
+        and all(2 / 3 < now[name].length / then[name].length < 3 / 2 for name in others)
     ):
         work.sds = {name: given.sds[name] for name in now}
         work.notes.append("The linear response is that of the earlier fit, which was very near.")
