@@ -33,7 +33,8 @@ def new_run(params: Params, data: Data, how: Climb, problem: Problem) -> Run:
         params = params._replace(kept=params.kept_mask)
     run = Run(problem.padded(params), data, how)
     if (optimizer := problem.options.optimizer) is None:
-        return run
+        lasting = (None, at_rest(run.params, data, how.stride, 0.99)) if how.long_memory else None
+        return replace(run, optimizer_state=lasting)
     state = optimizer.init(_job(run, problem).entry.vector)
     return replace(run, optimizer_state=jax.device_get(state))
 
@@ -133,9 +134,8 @@ def followed(run: Run, problem: Problem) -> Run:
 
 
 def task_for(run: Run, problem: Problem) -> Round:
-    return Round(
-        problem.options.optimizer, n_estimates(run.data, problem.models[run.how.bound]) > 1
-    )
+    noisy = n_estimates(run.data, problem.models[run.how.bound]) > 1
+    return Round(problem.options.optimizer, noisy, run.how.long_memory)
 
 
 def _aligned(run: Run, problem: Problem) -> Run:
@@ -155,7 +155,7 @@ def _job(run: Run, problem: Problem, *, bends: bool = True) -> Job:
             coordinates = coordinates.with_bends(params, problem.net)
         vector = coordinates.encode(params, data)
     state = run.optimizer_state
-    if task.optimizer is None and task.noisy:
+    if state is None and task.noisy:
         state = None, at_rest(params, data, run.how.stride)
     tolerance = np.float32(run.how.tolerance if task.is_quasi_newton else -np.inf)
     return Job(Entry(params, coordinates, vector, state, tolerance, np.int32(0)), data)

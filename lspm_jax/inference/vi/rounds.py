@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     params: Params
     coordinates: Coordinates
     vector: Any  # `params` in those coordinates
-    optimizer_state: Any  # the default optimisers start anew in each round
+    optimizer_state: Any  # None for L-BFGS, which starts anew in each round
     tolerance: Any  # it stops when this little gain is expected, several steps running
     first_draw: Any  # where in the noise it begins
 
@@ -69,6 +69,7 @@ class Round:
 
     optimizer: Optimizer
     noisy: bool
+    keeps_momentum: bool = False
 
     def __call__(
         self, entries: Entry, data: Data, model: Model, plan: RoundPlan, *, data_axes: Any = None
@@ -94,7 +95,8 @@ class Round:
         """A user's optimiser is code that the cache of traces knows nothing of."""
         if self.optimizer is not None:
             return None
-        return jax.tree.structure(Outcome(entries.params, None, 0, 0, 0, 0))
+        state = entries.optimizer_state if self.keeps_momentum else None
+        return jax.tree.structure(Outcome(entries.params, state, 0, 0, 0, 0))
 
     @property
     def is_quasi_newton(self) -> bool:
@@ -125,9 +127,10 @@ class Round:
     def finish(self, loop: Loop) -> Outcome:
         state = loop.state
         gradient = loop.gradient / loop.steps if self.noisy else state.gradient
+        kept = self.optimizer is not None or self.keeps_momentum
         return Outcome(
             params=state.params,
-            optimizer_state=None if self.optimizer is None else state.optimizer_state,
+            optimizer_state=state.optimizer_state if kept else None,
             trace=loop.trace,
             steps=loop.steps,
             flat=loop.flat_steps >= FLAT_STEPS,

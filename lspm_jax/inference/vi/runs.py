@@ -31,6 +31,7 @@ class Climb(NamedTuple):
     round_steps: int = LONGEST
     rate: float = 1.0  # what the default optimiser's moves are multiplied by
     stride: float = SHARED_STRIDE  # of momentum, for the parameters that all nodes share
+    long_memory: bool = False  # whether momentum forgets slowly, and outlasts a round
     bends: bool = False  # whether smooth bends of the map take long strides
     sharded: bool = False  # whether the threads of a CPU split each run's pairs between them
 

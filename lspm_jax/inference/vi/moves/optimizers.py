@@ -15,8 +15,8 @@ from lspm_jax.model.params import Params
 Optimizer: TypeAlias = optax.GradientTransformation | None
 
 _MEMORY = 8  # of L-BFGS, in moves; more did not save steps
-SHARED_STRIDE = 1.5
-_STEP_SIZE, _MOMENTUM, _DECAY = 0.6, 0.8, 0.9  # they reach the highest ELBO in a few hundred steps
+SHARED_STRIDE, DECAY = 1.5, 0.9
+_STEP_SIZE, _MOMENTUM = 0.6, 0.8  # they reach the highest ELBO in a few hundred steps
 
 
 def empty_memory(vector: Any) -> Array:
@@ -52,11 +52,14 @@ class Momentum(NamedTuple):
     """The state of the optimiser for noisy gradients, which L-BFGS cannot bear."""
 
     stride: Any  # what each coordinate's unit is multiplied by
+    decay: Any  # of `squares`
     squares: Any  # a running mean of squared gradients
     velocity: Any
 
 
-def at_rest(params: Params, data: Data, shared_stride: float = SHARED_STRIDE) -> Momentum:
+def at_rest(
+    params: Params, data: Data, shared_stride: float = SHARED_STRIDE, decay: float = DECAY
+) -> Momentum:
     """The gradient of a variance is mostly noise, so it takes short strides. What all nodes share
     lies along the slowest valleys, where jitter costs little, so it takes long ones."""
     xp, slots = library_of(params.z_mean), free_slots(params, data.layout)
@@ -68,7 +71,7 @@ def at_rest(params: Params, data: Data, shared_stride: float = SHARED_STRIDE) ->
 
     free = unconstrained(params, data.layout)
     strides = flat({name: xp.full_like(x, stride(name)) for name, x in free.items()})
-    return Momentum(strides, 0 * strides, 0 * strides)
+    return Momentum(strides, xp.full_like(strides[0], decay), 0 * strides, 0 * strides)
 
 
 def long_stride(n_nodes: int) -> float:
@@ -83,7 +86,7 @@ def momentum(gradient: Array, state: Momentum) -> tuple[Array, Momentum]:
     reins in one that is far off, or stiffer than its unit says.
     """
     gradient = state.stride * gradient
-    squares = _DECAY * state.squares + (1 - _DECAY) * gradient**2
+    squares = state.decay * state.squares + (1 - state.decay) * gradient**2
     scaled = gradient * jax.lax.rsqrt(1 + squares)
     velocity = _MOMENTUM * state.velocity + (1 - _MOMENTUM) * scaled
-    return -_STEP_SIZE * state.stride * velocity, Momentum(state.stride, squares, velocity)
+    return -_STEP_SIZE * state.stride * velocity, state._replace(squares=squares, velocity=velocity)

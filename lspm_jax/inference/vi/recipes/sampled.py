@@ -36,7 +36,8 @@ def recipe(problem: Problem) -> Recipe:
     count = 1 if size > _EXPENSIVE else min(problem.options.restarts, _STARTS)
     tolerance = stopping.DRAWS_TOLERANCE * size
     how = Climb("search", "draws" if refining else "jensen", tolerance, count, refining)
-    how = how._replace(stride=long_stride(problem.net.n_nodes))
+    # A sample gives a node rare, large kicks. A short memory would clip them, and so be biased.
+    how = how._replace(stride=long_stride(problem.net.n_nodes), long_memory=True)
     how = how._replace(rotations=0 if problem.resumes else 8, rate=0.5, sharded=count == 1)
     if problem.model.bound == "tilted":
         how = how._replace(bound="tilted")
