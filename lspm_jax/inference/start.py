@@ -74,17 +74,19 @@ def skeleton(net: Network) -> "csr_array":
 
 def _path_lengths(graph: "csr_array", landmarks: np.ndarray) -> Float[np.ndarray, "landmarks n"]:
     """On a large network `shortest_path` takes over three times as long as these orders do."""
-    from scipy.sparse.csgraph import breadth_first_order
+    from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
-    lengths = np.full((len(landmarks), graph.shape[0]), -1, np.float32)
-    for row, landmark in zip(lengths, landmarks, strict=True):
+    # Numbered like this, neighbours are near in memory too, which halves the time of a search.
+    nodes = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    graph, lengths = graph[nodes][:, nodes], np.full((len(landmarks), len(nodes)), -1, np.float32)
+    for row, landmark in zip(lengths, np.argsort(nodes)[landmarks], strict=True):
         order, parent = breadth_first_order(graph, landmark)
         # In breadth-first order a level ends where the children of the level before it end.
         level_end = 1 + np.cumsum(np.bincount(parent[order[1:]], minlength=len(row))[order])
         ends = [0, 1]
         while ends[-1] < len(order):
             ends.append(level_end[ends[-1] - 1])
-        row[order] = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
+        row[nodes[order]] = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
     lengths[lengths < 0] = lengths.max() + 1
     return lengths
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from lspm_jax.inference.problem import Problem
+from lspm_jax.inference.runtime.blas import one_blas_thread
 from lspm_jax.inference.runtime.devices import Hardware, Job
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi.rounds import LONGEST, Outcome, Round, RoundPlan
@@ -89,7 +90,7 @@ def carry_on(works: list[Work], recipe: Callable[[Problem], list[Stage]]) -> lis
         except StopIteration:
             waiting.pop(index, None)
 
-    with runtime.interruptible():
+    with one_blas_thread, runtime.interruptible():
         for index in range(len(fits)):
             resume(index, None)
         while waiting:

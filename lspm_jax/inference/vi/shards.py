@@ -55,23 +55,28 @@ def round_in_shards(
     loop = piece(_begin, task, entry)(entry)
     sums = [(loop.state.elbo, params)] * len(shards)
     judge = piece(_judge, task, (loop, entry, params, count, sums))
-    propose = piece(_propose, None, (loop, count))
+    propose = piece(_propose, None, (loop, entry, count))
     for count in np.arange(int(plan.steps), dtype=np.int32):
-        params = propose((loop, count))
+        params = propose((loop, entry, count))
         sums = hardware.map(sum_shard, [(params, count, first, shard) for shard in shards])
         loop = judge((loop, entry, params, count, sums))
         if int(loop.flat_steps) >= rounds.FLAT_STEPS:
             break
-    return task.finish(jax.device_get(loop))
+    return task.finish(_in(jax.device_get(loop), job.entry.coordinates))
+
+
+def _in(loop: Loop, coordinates: Any) -> Loop:
+    """Between the pieces a loop has None for these, as a program copies all that it returns."""
+    return loop._replace(state=loop.state._replace(coordinates=coordinates))
 
 
 def _begin(task: Round, entry: Entry, data: Data, model: Model, plan: RoundPlan) -> Loop:
-    return task.begin(entry)
+    return _in(task.begin(entry), None)
 
 
 def _propose(_: None, given: Any, data: Data, model: Model, plan: RoundPlan) -> Params:
-    loop, count = given
-    return proposed(rounds.paced(loop, plan, count), data, model)
+    loop, entry, count = given
+    return proposed(rounds.paced(_in(loop, entry.coordinates), plan, count), data, model)
 
 
 def _sum_shard(shards: int, given: Any, data: Data, model: Model, plan: RoundPlan) -> Sum:
@@ -94,9 +99,9 @@ def _signs(plan: RoundPlan) -> int:
 def _judge(task: Round, given: Any, data: Data, model: Model, plan: RoundPlan) -> Loop:
     loop, entry, params, count, sums = given
     objective = partial(_elbo_given, jax.tree.map(lambda *parts: sum(parts), *sums))
-    state = rounds.paced(loop, plan, count)
+    state = rounds.paced(_in(loop, entry.coordinates), plan, count)
     state, info = judged(state, params, data, model, None, task.noisy, objective)
-    return task.recorded(loop, state, info, entry, count)
+    return _in(task.recorded(loop, state, info, entry, count), None)
 
 
 def _elbo_given(likelihood: Sum, params: Params, data: Data, model: Model) -> Array:

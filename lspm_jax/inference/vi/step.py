@@ -117,10 +117,13 @@ def judged(
         move, momentum = optimizers.momentum(gradient, state.optimizer_state[1])
         memory = state.optimizer_state[0], momentum
     else:
-        move, past = optimizers.quasi_newton(gradient, state.optimizer_state[0], vector)
-        memory = past, state.optimizer_state[1]
         # In float32 a true rise can look like a fall of a few units in the last place.
         accepted &= -value >= state.elbo - 8 * jnp.finfo(value.dtype).eps * jnp.abs(value)
+        # The memory is by far the largest array, so it is settled first and written just once.
+        past, at_rest = state.optimizer_state
+        past = jnp.where(accepted, optimizers.remembered(past, vector, gradient), past)
+        memory, move = (past, at_rest), optimizers.quasi_newton(past)
+        state = state._replace(optimizer_state=memory)
         # No coordinate moves by more than 2, or 20 standard deviations if that is further.
         move /= jnp.maximum(1, (jnp.abs(move) / jnp.maximum(2 / state.coordinates.unit, 20)).max())
     n = len(state.params.z_mean)

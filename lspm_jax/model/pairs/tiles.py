@@ -144,8 +144,7 @@ class Tiles:
         counts = (weight * filled[batch.source][:, :, None]) * filled[batch.target][:, None, :]
         counted = first != second
         if not self.shape.ordered:  # a block's own tile has each pair twice
-            above_diagonal = ~jnp.tri(self.shape.tile, dtype=bool)
-            counted &= (batch.source != batch.target)[:, None, None] | above_diagonal[None]
+            counted &= jnp.where((batch.source == batch.target)[:, None, None], first, -1) < second
         return jnp.where(counted, counts, 0)
 
 

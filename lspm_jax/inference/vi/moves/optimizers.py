@@ -28,28 +28,35 @@ def empty_memory(vector: Any) -> Array:
     return jnp.zeros((1 + _MEMORY, 2, len(vector)), vector.dtype).at[0, 0].set(vector)
 
 
-def quasi_newton(gradient: Array, memory: Array, vector: Array) -> tuple[Array, Array]:
-    """L-BFGS's two-loop recursion. That of optax takes twice as long to compile."""
+def remembered(memory: Array, vector: Array, gradient: Array) -> Array:
     now = jnp.stack([vector, gradient])[None]
-    changes = jnp.concatenate([now - memory[:1], memory[1:-1]])
-    bends = (changes[:, 0] * changes[:, 1]).sum(axis=1)
-    weights = jnp.where(bends > 0, 1 / bends, 0)  # without the others, every move leads up
+    return jnp.concatenate([now, now - memory[:1], memory[1:-1]])
 
-    def newest_first(direction: Array, past: tuple[Array, Array]) -> tuple[Array, Array]:
-        (move, change), weight = past
+
+def quasi_newton(memory: Array) -> Array:
+    """L-BFGS's two-loop recursion. That of optax takes twice as long to compile.
+
+    The loops look their rows up, since a slice of the memory would be a copy of it.
+    """
+
+    def newest_first(direction: Array, row: Array) -> tuple[Array, tuple[Array, Array]]:
+        move, change = memory[row]
+        bend = (move * change).sum()
+        weight = jnp.where(bend > 0, 1 / bend, 0)  # without the others, every move leads up
         amount = weight * (move * direction).sum()
-        return direction - amount * change, amount
+        return direction - amount * change, (weight, amount)
 
     def oldest_first(direction: Array, past: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        (move, change), weight, amount = past
+        row, weight, amount = past
+        move, change = memory[row]
         return direction + (amount - weight * (change * direction).sum()) * move, None
 
-    direction, amounts = jax.lax.scan(newest_first, gradient, (changes, weights))
+    rows = jnp.arange(1, len(memory), dtype=jnp.uint32)
+    direction, (weights, amounts) = jax.lax.scan(newest_first, memory[0, 1], rows)
     # The first move is at most one unit long in all: it only measures the curvature.
-    size = (changes[0, 1] ** 2).sum()
-    direction *= jnp.where(bends[0] > 0, bends[0] / size, jax.lax.rsqrt(1 + size))
-    direction, _ = jax.lax.scan(oldest_first, direction, (changes, weights, amounts), reverse=True)
-    return -direction, jnp.concatenate([now, changes])
+    size = (memory[1, 1] ** 2).sum()
+    direction *= jnp.where(weights[0] > 0, 1 / (weights[0] * size), jax.lax.rsqrt(1 + size))
+    return -jax.lax.scan(oldest_first, direction, (rows, weights, amounts), reverse=True)[0]
 
 
 class Momentum(NamedTuple):

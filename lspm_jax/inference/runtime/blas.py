@@ -1,0 +1,35 @@
+"""Keeping NumPy's threads off the cores that a fit needs."""
+
+import threading
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+
+class _OneThread:
+    """A context in which BLAS has one thread. The last of several fits to leave it restores them.
+
+    After even a small product, OpenBLAS's other threads spin for a tenth of a second, and so take
+    their cores from the round of steps that follows.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = _libraries().limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *_: Any) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+_libraries = cache(ThreadpoolController)
+one_blas_thread = _OneThread()
