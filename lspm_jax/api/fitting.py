@@ -17,6 +17,7 @@ from lspm_jax.api.progress import reporter
 from lspm_jax.inference import restarts as starting
 from lspm_jax.inference.options import Options, Sampling
 from lspm_jax.inference.problem import FIRST_DIMS, Problem, exact_unless_large
+from lspm_jax.inference.runtime.blas import one_blas_thread
 from lspm_jax.inference.runtime.checkpoint import Checkpoint
 from lspm_jax.inference.runtime.devices import Hardware
 from lspm_jax.inference.runtime.fingerprint import fingerprints
@@ -211,7 +212,7 @@ def _solved(
 ) -> tuple[list[Problem], list[Solution], bool]:
     """The problems, their solutions, and whether Ctrl-C cut those short."""
     hardware, path = Hardware(options.devices, options.memory_gb), options.checkpoint
-    with hardware.as_default(), reporter(options.progress) as report:
+    with one_blas_thread, hardware.as_default(), reporter(options.progress) as report:
         problems = make()
         keeper = None if path is None else Checkpoint(path, fingerprints(problems))
         if keeper is not None and keeper.is_of_version_0_1:

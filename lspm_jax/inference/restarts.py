@@ -31,10 +31,11 @@ def starts(
     net, given, rng, first = problem.net, problem.given, problem.rng(), problem.scaling.positions
     if given:
         first = given.for_all_nodes(given.positions, net, first)
-    maps = [np.pad(first[:, :n_dims], [(0, 0), (0, max(n_dims - first.shape[1], 0))])]
+    first = np.pad(first[:, :n_dims], [(0, 0), (0, max(n_dims - first.shape[1], 0))])
+    maps = [start.fit_to_edges(first, net, edge_length)]
     if 0 < spectral_every <= len(noise) and not given:
-        maps = [*maps * (spectral_every - 1), start.spectral(net, n_dims, rng)]
-    maps = [start.fit_to_edges(x, net, edge_length) for x in maps]
+        spectral = start.fit_to_edges(start.spectral(net, n_dims, rng), net, edge_length)
+        maps = [*maps * (spectral_every - 1), spectral]
     clouds = [start.with_noise(maps[i % len(maps)], x, rng) for i, x in enumerate(noise)]
     return [_start_at(_around_held(cloud, problem.data), problem, rng) for cloud in clouds]
 

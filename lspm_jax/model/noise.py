@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import jax
@@ -77,8 +79,9 @@ def sample_noise(n_nodes: int, n_dims: int, dtype: Any, seed: int) -> Noise:
         strata = order.permuted(np.broadcast_to(np.arange(DRAWS), (length, DRAWS)), axis=1)
         return ndtri((strata + within.random(strata.shape)) / DRAWS).T.astype(dtype)
 
-    z = np.stack([column(2 + dimension, n_nodes) for dimension in range(n_dims)], axis=2)
-    return Noise(column(0, 1)[:, 0], column(1, n_nodes), z)
+    with ThreadPoolExecutor(1 + n_nodes // 500) as pool:  # every core waits for it
+        terms, *z = pool.map(column, range(1, 2 + n_dims), repeat(n_nodes))
+    return Noise(column(0, 1)[:, 0], terms, np.stack(z, axis=2))
 
 
 def random_noise(key: jax.Array, n_nodes: int, n_dims: int, dtype: Any) -> Noise:

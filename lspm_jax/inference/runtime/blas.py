@@ -1,10 +1,9 @@
 """Keeping NumPy's threads off the cores that a fit needs."""
 
 import threading
-from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import threadpool_limits
 
 
 class _OneThread:
@@ -21,7 +20,7 @@ class _OneThread:
     def __enter__(self) -> None:
         with self._lock:
             if not self._inside:
-                self._limit = _libraries().limit(limits=1, user_api="blas")
+                self._limit = threadpool_limits(1, user_api="blas")
             self._inside += 1
 
     def __exit__(self, *_: Any) -> None:
@@ -31,5 +30,4 @@ class _OneThread:
                 self._limit.restore_original_limits()
 
 
-_libraries = cache(ThreadpoolController)
 one_blas_thread = _OneThread()

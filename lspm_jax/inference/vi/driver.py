@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from lspm_jax.inference.problem import Problem
-from lspm_jax.inference.runtime.blas import one_blas_thread
 from lspm_jax.inference.runtime.devices import Hardware, Job
 from lspm_jax.inference.runtime.runtime import Runtime
 from lspm_jax.inference.vi.rounds import LONGEST, Outcome, Round, RoundPlan
@@ -90,7 +89,7 @@ def carry_on(works: list[Work], recipe: Callable[[Problem], list[Stage]]) -> lis
         except StopIteration:
             waiting.pop(index, None)
 
-    with one_blas_thread, runtime.interruptible():
+    with runtime.interruptible():
         for index in range(len(fits)):
             resume(index, None)
         while waiting:

@@ -8,13 +8,15 @@ from lspm_jax.inference import restarts
 from lspm_jax.inference.problem import FIRST_DIMS, Problem
 from lspm_jax.inference.vi import dimensions, stages, stopping
 from lspm_jax.inference.vi.climb import begin_compiling
-from lspm_jax.inference.vi.driver import Stage, Work
+from lspm_jax.inference.vi.driver import Stage, Steps, Work
 from lspm_jax.inference.vi.response import linear_response
 from lspm_jax.inference.vi.runs import Climb
 from lspm_jax.inference.vi.stages import Recipe
 from lspm_jax.model.params import Params
 
 MOST_NOISE = 6.0  # restarts that will all be mixed should differ, so the last is nearly random
+_COSTLY = 300_000  # pairs
+_QUICK = 250  # steps of refinement; none levels off in much less, and a hard one takes twice that
 
 
 def starts(problem: Problem) -> list[Params]:
@@ -37,7 +39,7 @@ def recipe(problem: Problem) -> Recipe:
 
     searching = [_compile_ahead, *searching]
     refining: list[Stage] = [_widen, partial(stages.climb, how=refinement, may_grow=True)]
-    finish = stages.finish(settling_steps=100)
+    finish: list[Stage] = [_settle, stages.sort_dimensions, stages.measure]
     again: list[Stage] = [partial(stages.climb, how=refinement), *finish]
     if problem.resumes:  # a few draws rank the runs, and `keep_frame` measures the best in full
         brief = refinement._replace(rotations=0, round_steps=25, tolerance=refinement.tolerance / 2)
@@ -47,7 +49,7 @@ def recipe(problem: Problem) -> Recipe:
     no_map = partial(stages.try_no_positions, again=again)
     slow_down = partial(stages.slow_down, finish=finish)
     refining = [*refining, grow, *finish, slow_down, mix, jumps, no_map]
-    return Recipe([*searching, keep_best], refining, [linear_response])
+    return Recipe([*searching, keep_best], refining, [_linear_response])
 
 
 def first_dims(problem: Problem) -> int:
@@ -78,7 +80,7 @@ def counts(problem: Problem) -> tuple[int, int]:
     asked, refining = problem.options.restarts, problem.options.refine
     if _has_many_maps(problem):
         return min(asked, 2), min(asked, 2)
-    if asked > 4 and problem.data.n_pairs > (300_000 if refining else 1_200_000):
+    if asked > 4 and problem.data.n_pairs > _COSTLY * (1 if refining else 4):
         return 4, 2
     return asked, asked if problem.is_small else min(asked, 4)
 
@@ -98,6 +100,25 @@ def _refined_dims(problem: Problem, *, full: bool) -> int:
     is_middling = not problem.is_small and not _has_many_maps(problem)
     more = int(full) if problem.model.bound == "tilted" else 1 + (full and is_middling)
     return min(first_dims(problem) + more * FIRST_DIMS, problem.most_dims)
+
+
+def _may_hurry(work: Work) -> bool:
+    """Whether steps are costly, and the refinement's quick end shows a well-conditioned optimum.
+
+    Such a fit loses nothing by a shorter finish. One that crept to its optimum does.
+    """
+    traces = (trace for run in work.runs for trace in (*run.earlier, run.trace))
+    problem = work.problem
+    is_costly = problem.data.n_pairs > _COSTLY and not problem.net._axes
+    return is_costly and not problem.resumes and max(map(len, traces)) <= _QUICK
+
+
+def _settle(work: Work) -> Steps[None]:
+    return stages.settle(work, steps=50 if _may_hurry(work) else 100)
+
+
+def _linear_response(work: Work) -> Steps[None]:
+    return linear_response(work, draws=6 if _may_hurry(work) else 20)
 
 
 def _widen(work: Work) -> None:
