@@ -106,6 +106,7 @@ def measure(method: str, folder: Path) -> dict[str, Any]:
     runners: dict[str, Callable[[], Runner]] = {
         "lspm-jax": lambda: ours,
         "one restart": lambda: lambda: ours(restarts=1, max_dim=DIMS),
+        "its search alone": lambda: lambda: ours(restarts=1, max_dim=DIMS, refine=False),
         "NumPyro SVI": lambda: svi(net, reference, goal, fit.alpha),
         "NumPyro NUTS": lambda: nuts(net),
     }
@@ -143,6 +144,7 @@ if __name__ == "__main__":
         every = [
             "lspm-jax",
             "one restart",
+            "its search alone",
             "NumPyro SVI",
             "NumPyro NUTS",
         ]

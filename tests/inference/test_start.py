@@ -39,3 +39,12 @@ def test_procrustes_agrees_with_scipy():
     np.testing.assert_allclose(
         lspm.procrustes_align(first, second), centred @ turn + second.mean(0)
     )
+
+
+def test_path_lengths_are_those_of_networkx_and_one_more_where_there_is_no_path():
+    graph = nx.disjoint_union(nx.gnm_random_graph(60, 90, seed=1), nx.path_graph(9))
+    landmarks = np.array([64, 3, 41])
+    expected = nx.floyd_warshall_numpy(graph)[landmarks]
+    expected[np.isinf(expected)] = expected[np.isfinite(expected)].max() + 1
+    found = start._path_lengths(start.skeleton(lspm.as_network(graph)), landmarks)
+    np.testing.assert_array_equal(found, expected)

@@ -66,7 +66,7 @@ def round_in_shards(
 
 
 def _in(loop: Loop, coordinates: Any) -> Loop:
-    """Between the pieces a loop has None for these, as a program copies all that it returns."""
+    """The loop with these coordinates. Between pieces it has none, or each would copy them."""
     return loop._replace(state=loop.state._replace(coordinates=coordinates))
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lspm_jax.model.pairs.boxes import LEAF, children, levels_of, squared_gaps, tree_order
+from lspm_jax.model.pairs.lists import DyadList, list_dyads
 from lspm_jax.model.pairs.passes import ACCELERATOR_PAIRS, Batch, bucket, on_cpu, stack_batches
 from lspm_jax.model.pairs.tiles import Shape, Tiles, cut_blocks
 from lspm_jax.model.params import Params
@@ -54,6 +55,12 @@ class NearTiles(Tiles):
             f"pairs='near' leaves out far pairs, which may matter to {type(family).__name__}."
             " Use pairs='sampled'."
         )
+
+    def make_list(self, dyads: np.ndarray, y: Any, room: int, weight: Any = 1.0) -> DyadList:
+        """By stretches of targets, whose positions then stay in the processor's cache."""
+        order = np.argsort((dyads[:, 1] >> 15).astype(np.uint16), kind="stable")
+        y, weight = (x[order] if np.ndim(x) else x for x in (y, weight))
+        return list_dyads(dyads[order], y, room, weight)
 
     def follow(self, params: Params, net: Network, terms: tuple[Any, ...]) -> Self:
         blocks, filled, source, target = near_blocks(params, net, terms)

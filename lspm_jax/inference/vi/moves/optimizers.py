@@ -39,7 +39,7 @@ def quasi_newton(memory: Array) -> Array:
     The loops look their rows up, since a slice of the memory would be a copy of it.
     """
 
-    def newest_first(direction: Array, row: Array) -> tuple[Array, tuple[Array, Array]]:
+    def newest_first(direction: Array, row: Array) -> tuple[Array, Any]:
         move, change = memory[row]
         bend = (move * change).sum()
         weight = jnp.where(bend > 0, 1 / bend, 0)  # without the others, every move leads up

@@ -60,7 +60,7 @@ def recipe(problem: Problem) -> Recipe:
     refining: list[Stage] = [_without_dead_dimensions, refine, _answer_for_the_search]
     if problem.resumes:
         searching, refining = [partial(stages.resume, how=refinement, near=n)], []
-    finish = stages.finish(2 * refinement.round_steps, draws=8 if n < _LARGE else 4)
+    finish = stages.finish(100) if n < _LARGE else stages.finish(15, draws=4)
     return Recipe(
         [*searching, keep_best],
         [*refining, *finish, mix, partial(stages.follow_prior, again=[refine, *finish], mix=mix)],
