@@ -74,10 +74,11 @@ def skeleton(net: Network) -> "csr_array":
 
 def _path_lengths(graph: "csr_array", landmarks: np.ndarray) -> Float[np.ndarray, "landmarks n"]:
     """On a large network `shortest_path` takes over three times as long as these orders do."""
-    from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
+    from scipy.sparse.csgraph import breadth_first_order
 
     # Numbered like this, neighbours are near in memory too, which halves the time of a search.
-    nodes = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    nodes = breadth_first_order(graph, landmarks[0])[0]
+    nodes = np.r_[nodes, np.setdiff1d(np.arange(graph.shape[0]), nodes, assume_unique=True)]
     graph, lengths = graph[nodes][:, nodes], np.full((len(landmarks), len(nodes)), -1, np.float32)
     for row, landmark in zip(lengths, np.argsort(nodes)[landmarks], strict=True):
         order, parent = breadth_first_order(graph, landmark)

@@ -105,7 +105,7 @@ def _refined_dims(problem: Problem, *, full: bool) -> int:
 def _may_hurry(work: Work) -> bool:
     """Whether steps are costly, and the refinement's quick end shows a well-conditioned optimum.
 
-    Such a fit loses nothing by a shorter finish. One that crept to its optimum does.
+    A shorter finish then costs a few nats. It would cost one that crept there a hundred.
     """
     traces = (trace for run in work.runs for trace in (*run.earlier, run.trace))
     problem = work.problem
