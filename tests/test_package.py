@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import os
 import re
 import subprocess
 import sys
@@ -124,7 +125,9 @@ def test_a_folders_listing_is_short_enough_to_be_its_table_of_contents():
 
 
 def test_every_public_name_imports_and_changes_no_setting():
-    subprocess.run([sys.executable, "-c", IMPORT_ALL], check=True)
+    """It inherits no variable that this process's own imports may have set."""
+    kept = {name: x for name, x in os.environ.items() if not name.startswith("KMP_")}
+    subprocess.run([sys.executable, "-c", IMPORT_ALL], check=True, env=kept)
 
 
 def test_every_module_is_in_a_layer():

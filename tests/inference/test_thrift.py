@@ -1,5 +1,9 @@
 """What saves time must not change the result, or anything of the caller's."""
 
+import os
+import subprocess
+import sys
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -39,6 +43,16 @@ def test_the_last_of_two_fits_gives_the_threads_back(two_blas_threads):
             pass
         assert blas_threads() == {1}
     assert blas_threads() == {2}
+
+
+def test_limiting_the_threads_leaves_the_environment_as_it_was():
+    code = (
+        "import os; from lspm_jax.inference.runtime.blas import one_blas_thread\n"
+        "before = dict(os.environ)\n"
+        "with one_blas_thread: assert dict(os.environ) == before"
+    )
+    kept = {name: x for name, x in os.environ.items() if not name.startswith("KMP_")}
+    subprocess.run([sys.executable, "-c", code], check=True, env=kept)
 
 
 def test_the_two_loops_give_the_move_of_dense_bfgs_on_the_last_eight_changes():

@@ -1,9 +1,10 @@
 """Keeping NumPy's threads off the cores that a fit needs."""
 
+import os
 import threading
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+_SET_BY_THREADPOOLCTL = "KMP_DUPLICATE_LIB_OK"  # when it is imported, for the whole process
 
 
 class _OneThread:
@@ -20,7 +21,7 @@ class _OneThread:
     def __enter__(self) -> None:
         with self._lock:
             if not self._inside:
-                self._limit = threadpool_limits(1, user_api="blas")
+                self._limit = _limit_to_one()
             self._inside += 1
 
     def __exit__(self, *_: Any) -> None:
@@ -28,6 +29,15 @@ class _OneThread:
             self._inside -= 1
             if not self._inside:
                 self._limit.restore_original_limits()
+
+
+def _limit_to_one() -> Any:
+    was_set = _SET_BY_THREADPOOLCTL in os.environ
+    from threadpoolctl import threadpool_limits
+
+    if not was_set:
+        os.environ.pop(_SET_BY_THREADPOOLCTL, None)
+    return threadpool_limits(1, user_api="blas")
 
 
 one_blas_thread = _OneThread()
