@@ -22,6 +22,8 @@ def blas_threads():
 
 @pytest.fixture
 def two_blas_threads():
+    import scipy.linalg  # noqa: F401  # a fit limits only a BLAS that is loaded when it begins
+
     with threadpool_limits(2, "blas"):
         if blas_threads() != {2}:
             pytest.skip("This BLAS does not let its threads be set.")
