@@ -29,9 +29,7 @@ from lspm_jax.model.stacking.base import mark
 from lspm_jax.model.stacking.choice import components_of, stacking_of
 from lspm_jax.network import InputError, Network, as_network, layers_of, read_network
 
-_TILE = 128
-"""The nodes along a tile's side on a CPU. Padding is to whole tiles, so that small networks, whose
-cost is all in compiling, share a few programs."""
+_TILE, _SMALL_TILE = 128, 96  # the nodes along a tile's side on a CPU
 
 _PAIRS_PER_LOOK_UP = 200
 """Tiles carry the data, at two bytes a pair, unless a network has more dyads than this for each one
@@ -71,7 +69,7 @@ def build_data(
     elif size is None:
         size = net.n_nodes
         # Stacks seldom share a program anyway, since their numbers of layers differ.
-        size = bucket(-(-size // _TILE)) * _TILE if len(nets) == 1 else -(-size // 16) * 16
+        size = _padded_size(size) if len(nets) == 1 else -(-size // 16) * 16
     inputs, layout = inputs_of(net, model), layout_of(net, model)
 
     def layer(index: int) -> Layer:
@@ -96,6 +94,11 @@ def build_data(
         stacking=stacking,
     )
     return jax.device_put(with_structure(data, model, net))
+
+
+def _padded_size(n_nodes: int) -> int:
+    """Whole tiles, so that small networks, whose cost is mostly compiling, share a few programs."""
+    return _SMALL_TILE if n_nodes <= _SMALL_TILE else bucket(-(-n_nodes // _TILE)) * _TILE
 
 
 def require_suited(net: Network, model: Model) -> None:

@@ -43,7 +43,9 @@ class Program:
         self._bytes: int | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compile(*arguments).result()(*self._place(arguments))
+        program = self.compile(*arguments).result()
+        # A program for one device takes NumPy's arrays there in half the time of `device_put`.
+        return program(*(arguments if len(self._devices) == 1 else self._place(arguments)))
 
     def compile(self, *arguments: Any) -> Future:
         """Load the program or trace it now, and compile it on a thread of its own."""
@@ -136,4 +138,6 @@ def tuning(device: Any, data: Data) -> dict[str, Any]:
         # The older emitters compile a third quicker and run a fifth slower. They also take many
         # seconds to unroll the short inner loops of arrays over nodes, times and dimensions.
         "xla_cpu_use_fusion_emitters": runs_long or data.stacking.n_maps > 1,
+        # Kernels then reuse each other's buffers, which stay in the cache.
+        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     }

@@ -9,6 +9,8 @@ from jax import Array
 # GPUs multiply float32 as TF32 unless asked, which ruins a squared distance made by a product.
 matmul = partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
 
+_VECTOR = 16  # float32s in a CPU's widest register
+
 
 def stored(x: Array) -> Array:
     """x itself, by a division. XLA neither repeats one nor folds a transpose through it."""
@@ -66,8 +68,10 @@ def _inner(left: Array, right: Array) -> Array:
 
 def _inner_backward(operands: tuple[Array, Array], cotangent: Array) -> tuple[Array, Array]:
     left, right = operands
-    # A batch of products with a transposed right side is three to nine times slower.
-    return stored(matmul(cotangent, stored(right.T))).T, matmul(left, cotangent)
+    # A batch of products with a transposed right side is three to nine times slower, and one whose
+    # rows are not whole vectors up to four times.
+    columns = jnp.pad(right.T, [(0, 0), (0, -len(right) % _VECTOR)])
+    return matmul(cotangent, columns)[:, : len(right)].T, matmul(left, cotangent)
 
 
 inner = jax.custom_vjp(_inner)
