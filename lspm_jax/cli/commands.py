@@ -248,7 +248,7 @@ def main() -> None:
     """Run the command. Bad input exits with 2 and Ctrl-C with 130, both without a traceback."""
     # Imports and traces make a million objects that live to the end. Looking through them for
     # cycles, as they are made and again at exit, is a tenth of a small fit's time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

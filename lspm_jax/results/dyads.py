@@ -25,7 +25,7 @@ from lspm_jax.model.prepare import inputs_of, layout_of
 from lspm_jax.network import Network
 from lspm_jax.results.prediction.averaging import at_draw, noise_for
 
-_CHUNK = 16_384  # one shape serves every network, so this compiles once for a model
+_CHUNK, _SMALL_CHUNK = 16_384, 4096  # two shapes serve every network, so little is compiled
 
 Quantity = Literal[
     "predict",
@@ -93,11 +93,13 @@ class Evaluator:
         unknowns = normals(self.layout) + [TERM_NOISE] * may_vary_at_a_point(self.terms)
         noise = draws and noise_for(found, unknowns, *draws)
         values, most = np.empty(len(first)), np.asarray(ceiling, dtype)
-        for at in range(0, len(first), _CHUNK):
-            part = slice(at, at + _CHUNK)
-            ends = look_up(found, np.resize(first[part], _CHUNK), np.resize(second[part], _CHUNK))
+        # What a seed draws depends on the size, and must stay the same from version to version.
+        size = _SMALL_CHUNK if rng is None and self.net.n_nodes**2 <= 2 * _SMALL_CHUNK else _CHUNK
+        for at in range(0, len(first), size):
+            part = slice(at, at + size)
+            ends = look_up(found, np.resize(first[part], size), np.resize(second[part], size))
             seed = None if rng is None else rng.integers(2**32, size=2, dtype=np.uint32)
-            given = jax.tree.map(lambda x: np.resize(x[part], _CHUNK).astype(dtype), (y, back))  # noqa: B023
+            given = jax.tree.map(lambda x: np.resize(x[part], size).astype(dtype), (y, back))  # noqa: B023
             answer = _evaluate(quantity, self.family, self.terms, ends, noise, seed, *given, most)
             values[part] = np.asarray(answer)[: len(values[part])]
         return values

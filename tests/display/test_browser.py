@@ -55,7 +55,7 @@ def report_of(tmp_path_factory):
     def report_of(fit):
         path = tmp_path_factory.mktemp("report") / "report.html"
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("lspm_jax.display.report.document._picture", lambda *_: BLANK)
+            patch.setattr("lspm_jax.display.report.document.Picture", lambda *_: BLANK)
             lspm.write_report(fit, path)
         return path.as_uri()
 

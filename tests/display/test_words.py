@@ -56,7 +56,7 @@ def test_a_windows_terminal_can_print_it_all(fit, monkeypatch, tmp_path):
     print(fit, fit.summary(), fit.methods(), repr(fit.summary()), flush=True)
     text = out.buffer.getvalue().decode("cp1252")
     assert f"alpha = {fit.alpha:.2f} ±" in text and "shrinkage delta" in text and "\\u" not in text
-    monkeypatch.setattr("lspm_jax.display.report.document._picture", lambda *_: "data:,")
+    monkeypatch.setattr("lspm_jax.display.report.document.Picture", lambda *_: "data:,")
     lspm.write_report(fit, tmp_path / "report.html")
     assert "α" in fit.summary() and "η = α −" in (tmp_path / "report.html").read_text("utf-8")
     assert "αβ 東".encode("cp1252", SPELL_OUT) == rb"\u03b1\u03b2 \u6771"

@@ -104,7 +104,7 @@ def test_a_term_reads_them_as_brute_force_does(n, k, density, x64):
 def test_a_prior_reads_them_padded_and_they_rotate_with_the_map():
     (net, x), model = network(12, 12), lspm.Model(prior=Regression())
     data, params = lspm.prepare(net, model), lspm.start(net, model, max_dim=3)
-    assert data.inputs["x"].shape == (128, 12) and params.extra["B_var"].shape == (12, 3)
+    assert data.inputs["x"].shape == (96, 12) and params.extra["B_var"].shape == (12, 3)
     b = np.random.default_rng(0).normal(size=(12, 3)) / 3
     params = params._replace(z_mean=x @ b + 0.1, extra=params.extra | {"B_mean": b})
     aligned = lspm.align(params, data, model)

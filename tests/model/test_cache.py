@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 import lspm_jax as lspm
+from lspm_jax.inference.runtime.programs import Program
+from lspm_jax.inference.vi.rounds import Round
 from lspm_jax.model.cache import folder, keys
-from lspm_jax.model.cache.compiling import compiler
+from lspm_jax.model.cache.compiling import cached_jit, compiler
 
 X = np.arange(3, dtype=np.float32)
 
@@ -92,6 +94,26 @@ def test_a_damaged_entry_is_replaced_quietly(home, damage, capfd, recwarn):
     entry.write_bytes(damage(entry.read_bytes()))
     assert (times(3), times(4)) == (3, 3)
     assert capfd.readouterr() == ("", "") and not recwarn
+
+
+def scaled_by_a_program(factor):
+    program = Program((jax.devices()[0],), Round(None, False), False)
+    program._jitted = lambda _: jax.jit(lambda x, data: factor * x)
+    return program(X, lspm.prepare(np.tri(4, k=-1)))[1]
+
+
+def scaled_by_a_function(factor):
+    return cached_jit()(lambda x: factor * x)(X)[1]
+
+
+@pytest.mark.parametrize("scaled", [scaled_by_a_program, scaled_by_a_function])
+def test_an_entry_that_is_whole_but_will_not_load_is_replaced(home, scaled):
+    lspm.prepare(np.tri(4, k=-1))
+    before = set(home.glob("*"))
+    scaled(2)
+    (entry,) = set(home.iterdir()) - before
+    folder.write(entry, b"no program")
+    assert (scaled(3), scaled(4)) == (3, 3)
 
 
 def test_the_entries_that_were_used_longest_ago_make_room(home, monkeypatch):

@@ -69,7 +69,7 @@ def test_both_bounds_lie_below_a_monte_carlo_elbo_and_draws_match_it(x64):
     assert tilted > elbos.mean() - 2
 
     drawn = lspm.Model(bound="draws")
-    samples = [replace(data, noise=sample_noise(128, 3, float, seed)) for seed in range(100)]
+    samples = [replace(data, noise=sample_noise(96, 3, float, seed)) for seed in range(100)]
     estimates = np.array([lspm.elbo(params, sample, drawn) for sample in samples])
     error = np.hypot(stats.sem(estimates), stats.sem(elbos))
     assert abs(estimates.mean() - elbos.mean()) < 4 * error < 0.3

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import os
 from collections.abc import Callable
 from importlib.resources import files
@@ -23,6 +21,7 @@ from lspm_jax.display.plots.shrinkage import plot_shrinkage
 from lspm_jax.display.plots.traces import plot_traces
 from lspm_jax.display.report.effects import effects
 from lspm_jax.display.report.map_data import map_data
+from lspm_jax.display.report.picture import Picture
 from lspm_jax.display.report.stacks import stack_tables
 from lspm_jax.display.style import printable, require_fit
 from lspm_jax.network import InputError, layers_of
@@ -48,7 +47,6 @@ from lspm_jax.results.wording import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH = 9  # inches
 _LINKS = 20  # in each table
 _DRAWN_DYADS = 5e7  # for the checks of all layers or times together
 _JUMP = 2.0  # how many times every δ before it a δ must be to stand out
@@ -124,7 +122,7 @@ def _page(fit: Fit, title: str | None, as_flags: Spelling | None, contrasts: lis
         how_to_read=how_to_read_the_map(fit.model),
         pair_of_alpha=pair_of_alpha(fit.model),
         roles=fit.n_roles
-        and _picture(4.2 * -(-fit.n_roles // 2), lambda x: plot_roles(fit, figure=x)),
+        and Picture(4.2 * -(-fit.n_roles // 2), lambda x: plot_roles(fit, figure=x)),
         effects=effects(fit),
         predictor=_PREDICTORS.get(str(fit.model.family), "η"),
         jumps=_jumps(fit),
@@ -133,8 +131,8 @@ def _page(fit: Fit, title: str | None, as_flags: Spelling | None, contrasts: lis
         bibtex=bibtex_for(methods),
         dimension_rows=dimension_rows(fit),
         shrinkage=fit.model._has_map
-        and _picture(3.4, lambda figure: plot_shrinkage(fit, figure=figure)),
-        traces=_picture(3.2, lambda figure: plot_traces(fit, figure=figure)),
+        and Picture(3.4, lambda figure: plot_shrinkage(fit, figure=figure)),
+        traces=Picture(3.2, lambda figure: plot_traces(fit, figure=figure)),
         check=check,
         surprises=_if_possible(_surprises, fit),
         predictions=_if_possible(_predictions, fit),
@@ -154,7 +152,7 @@ def _stack(fit: Fit) -> dict[str, Any] | None:
         plot_paths(fit, dims="all", ax=figure.add_subplot())
 
     tables = stack_tables(fit)
-    return tables and tables | {"paths": _picture(6.4, paths) if tables["movers"] else None}
+    return tables and tables | {"paths": Picture(6.4, paths) if tables["movers"] else None}
 
 
 def _contrast(fit: Fit, table: Any) -> dict[str, Any]:
@@ -172,7 +170,7 @@ def _contrast(fit: Fit, table: Any) -> dict[str, Any]:
     return {
         "title": f"What differs by {printable(table.attrs['variable'])}",
         "lines": list(map(printable, in_words(table))),
-        "picture": _picture(7, lambda figure: plot_contrast(fit, table, ax=figure.add_subplot())),
+        "picture": Picture(7, lambda figure: plot_contrast(fit, table, ax=figure.add_subplot())),
         "rows": [["node", "shift", "its SE", "family-wise p", "q-value"], *rows],
     }
 
@@ -217,7 +215,7 @@ def _statistics(check: Check) -> list[dict[str, Any]]:
 def _check(fit: Fit) -> dict[str, Any]:
     check = fit.check()
     height = 5 if fit.model.likelihood.binary else 7
-    picture = _picture(height, lambda figure: plot_check(fit, figure=figure))
+    picture = Picture(height, lambda figure: plot_check(fit, figure=figure))
     return {"result": check, "rows": _statistics(check), "picture": picture, "ties": _ties(fit)}
 
 
@@ -239,7 +237,7 @@ def _checks(fit: StackFit) -> dict[str, Any]:
         "rows": rows,
         "aurocs": [row["auroc"] for row in rows if np.isfinite(row["auroc"])],
         "by_layer": checks,
-        "picture": _picture(0.6 + 2.5 * -(-count // 3), lambda x: plot_check(checks, figure=x)),
+        "picture": Picture(0.6 + 2.5 * -(-count // 3), lambda x: plot_check(checks, figure=x)),
     }
 
 
@@ -252,8 +250,8 @@ def _predictions(fit: Fit) -> dict[str, Any]:
     return {
         "which": one_network(fit)[1],
         "links": _link_rows(fit, fit.top_links),
-        "curves": _picture(3.3, curves),
-        "adjacency": _picture(4.4, lambda figure: plot_adjacency(fit, labels=False, figure=figure)),
+        "curves": Picture(3.3, curves),
+        "adjacency": Picture(4.4, lambda figure: plot_adjacency(fit, labels=False, figure=figure)),
     }
 
 
@@ -279,15 +277,3 @@ def _link_rows(fit: Fit, ranked: Callable[[int], Any]) -> list[list[str]]:
 def _digits(value: float) -> str:
     """Three digits, trailing zeros included."""
     return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")
-
-
-def _picture(height: float, draw: Callable[[Figure], object]) -> str:
-    """A data URL. The figure is not pyplot's, so no backend is chosen and no window opens."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-    figure, image = Figure((_WIDTH, height), dpi=170, layout="constrained"), io.BytesIO()
-    draw(figure)
-    # Unlike savefig, this does not draw the figure a second time to lay it out.
-    FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

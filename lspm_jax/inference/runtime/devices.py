@@ -101,8 +101,9 @@ class Hardware:
     ) -> Callable[[Any], Any]:
         """The task as a quick function of one entry such as `like`. It begins to compile now."""
         rest = jax.device_put((data, _as_arrays(model), plan), self.devices[0])
-        compiling = program_for(self.devices, task, False, (like, *rest)).compile(like, *rest)
-        return lambda entry: compiling.result()(entry, *rest)
+        program = program_for(self.devices, task, False, (like, *rest))
+        program.compile(like, *rest)
+        return lambda entry: program(entry, *rest)
 
     def map(
         self, function: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None

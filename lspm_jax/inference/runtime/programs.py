@@ -43,25 +43,30 @@ class Program:
         self._bytes: int | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        program = self.compile(*arguments).result()
-        # A program for one device takes NumPy's arrays there in half the time of `device_put`.
-        return program(*(arguments if len(self._devices) == 1 else self._place(arguments)))
+        # A program for one device takes NumPy's arrays there in less time than `device_put` does.
+        placed = arguments if len(self._devices) == 1 else self._place(arguments)
+        return self._compiled(arguments)(*placed)
 
     def compile(self, *arguments: Any) -> Future:
-        """Load the program or trace it now, and compile it on a thread of its own."""
+        """Find the program or trace it now, and load or compile it on a thread of its own."""
         with self._lock:
-            if self._compiling is None:
+            begun = self._compiling
+            if begun is None or (begun.done() and begun.result() is None):
                 jitted, about = self._jitted(arguments[0]), (self._task, self._stacked)
                 options, pool = tuning(self._devices[0], arguments[1]), ThreadPoolExecutor(1)
-                finish = compiler(jitted, self._place(arguments), about, options)
-                self._compiling = pool.submit(finish)
+                finish = compiler(jitted, self._place(arguments), about, options, anew=bool(begun))
+                begun = self._compiling = pool.submit(finish)
                 pool.shutdown(wait=False)
-        return self._compiling
+            return begun
+
+    def _compiled(self, arguments: Any) -> Any:
+        """The second try is for an entry of the cache that would not load."""
+        return self.compile(*arguments).result() or self.compile(*arguments).result()
 
     def bytes_needed(self, *arguments: Any) -> int:
         """What one call takes on each device, by the compiler's own account."""
         if self._bytes is None:
-            found = self.compile(*arguments).result().memory_analysis()
+            found = self._compiled(arguments).memory_analysis()
             parts = ("argument", "temp", "output")
             self._bytes = sum(getattr(found, f"{x}_size_in_bytes", 0) for x in parts)
         return self._bytes

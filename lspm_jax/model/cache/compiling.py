@@ -17,12 +17,18 @@ _MOST_IN_MEMORY = 128  # programs of one function
 
 
 def compiler(
-    jitted: Any, arguments: tuple[Any, ...], about: Any, options: Mapping[str, Any]
+    jitted: Any,
+    arguments: tuple[Any, ...],
+    about: Any,
+    options: Mapping[str, Any],
+    *,
+    anew: bool = False,
 ) -> Callable[[], Any]:
     """A function that gives the compiled program. Any thread may call it, as the trace is made now.
 
     A program of the package's own code is found without tracing. Any other, such as one with a
-    user's component, is traced and then found by what it computes.
+    user's component, is traced and then found by what it computes. If what is found will not load,
+    the function gives None, and the caller asks again with `anew`.
 
     Args:
         about: all that tells `jitted` from another function of the same arguments.
@@ -36,8 +42,8 @@ def compiler(
         lowered = jitted.lower(*arguments)
         key = keys.by_program(lowered, (shapes, options))
     path = home / f"{key}.program" if home and key else None
-    if path and (program := _loaded(path, arguments, lowered)):
-        return lambda: program
+    if path and not anew and (content := folder.read(path)):
+        return partial(_loaded, content, jax.tree.structure((arguments, {})), lowered)
     return partial(_compiled, lowered or jitted.lower(*arguments), dict(options), path, bool(own))
 
 
@@ -74,21 +80,20 @@ def _through_the_cache(function: Function, static: int) -> Function:
                 programs.clear()
             bound = jax.jit(partial(function, *fixed))
             about = function.__module__, function.__qualname__, fixed
-            program = programs[key] = compiler(bound, arrays, about, {})()
+            find = partial(compiler, bound, arrays, about, {})
+            program = programs[key] = find()() or find(anew=True)()
         return program(*arrays)
 
     return cast(Function, call)
 
 
-def _loaded(path: Path, arguments: tuple[Any, ...], lowered: Any) -> Any:
-    if (content := folder.read(path)) is None:
-        return None
+def _loaded(content: bytes, arguments_tree: Any, lowered: Any) -> Any:
     with suppress(Exception):  # whatever is wrong with the entry, a new one takes its place
         executable, results, platform, ids = pickle.loads(content)
         devices = {x.id: x for x in jax.devices(platform)}
         return serialize_executable.deserialize_and_load(
             executable,
-            jax.tree.structure((arguments, {})),
+            arguments_tree,
             results if lowered is None else lowered.out_tree,
             platform,
             [devices[x] for x in ids],
