@@ -73,7 +73,7 @@ def _refinements(ax: Axes, fit: Fit) -> None:
 def _trace(ax: Axes, trace: np.ndarray, **look: Any) -> Line2D:
     """A line that ends in a dot, so that a run of one step is still seen."""
     steps = np.flatnonzero(np.isfinite(trace))
-    ends = slice(-1, None)
+    ends = [len(steps) - 1] if len(steps) else []
     return ax.plot(steps + 1, trace[steps], marker="o", ms=3, markevery=ends, **look)[0]
 
 

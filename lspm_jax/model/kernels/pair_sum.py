@@ -14,7 +14,7 @@ from jax.custom_derivatives import SymbolicZero
 from lspm_jax.model.dyad import TERM_NOISE, Bound, Dyad, Ends, Values
 from lspm_jax.model.inputs import fixed_dims, for_dyads, with_node_axes
 from lspm_jax.model.kernels.dyads import ListedDyads, TiledDyads
-from lspm_jax.model.kernels.primitives import tile_sum
+from lspm_jax.model.kernels.primitives import stored, tile_sum
 from lspm_jax.model.layout import Layout, all_slots
 from lspm_jax.model.numerics import library_of
 from lspm_jax.model.pairs.both_ways import has_reciprocity
@@ -219,9 +219,10 @@ def _sweep(
 
     if isinstance(pairs, Tiles) and pairs.is_one_tile:  # the loop would be half of what is compiled
         batch = jax.tree.map(lambda column: column[0], pairs.batches)
-        ends, inputs = jax.tree.map(lambda x: jnp.stack([x, x]), (table, given.node_inputs))
+        # Unless they are stored, XLA transposes the table and its gradient again for each use.
+        ends, inputs = jax.tree.map(lambda x: jnp.stack([x, x]), (stored(table), given.node_inputs))
         value, (by_end, by_common) = evaluate(ends, common, inputs, *data_of(batch))
-        return value, by_end[0] + by_end[1] if gradient else None, by_common
+        return value, stored(by_end[0] + by_end[1]) if gradient else None, by_common
     batches = pairs.batches
     if plan.axis is not None:
         batches = shard_of(batches, jax.lax.axis_index(plan.axis), jax.lax.axis_size(plan.axis))
