@@ -83,6 +83,16 @@ def test_a_divergence_after_the_short_warm_up_brings_a_full_one(monkeypatch, tmp
     np.testing.assert_array_equal(resumed.draws["z"], fit.draws["z"])
 
 
+def test_a_divergence_after_the_full_warm_up_brings_shorter_steps(monkeypatch):
+    bold = lspm.Sampling(target_accept=0.1)
+    with pytest.warns(lspm.FitWarning):
+        assert sample(sampling=bold).diagnostics["divergences"]
+    monkeypatch.setattr(sampling, "ADAPTIVE_SAMPLING", bold)
+    fit = sample()
+    assert fit.converged and not fit.diagnostics["divergences"]
+    assert fit.diagnostics["warmup"] > 3 * 500
+
+
 def test_ctrl_c_keeps_the_variational_fit_and_the_checkpoint_resumes(sampled, tmp_path):
     path, steps = tmp_path / "work.npz", []
 

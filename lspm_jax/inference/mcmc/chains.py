@@ -19,6 +19,7 @@ _FIRST_DRAWS = 75  # they then run a third as long again for as long as they hav
 _MOST_DRAWS_IF_SMALL, _MOST_DRAWS = 10_000, 2000
 _MOST_KEPT, _MOST_KEPT_BYTES = 1000, 2**28  # beyond which draws are thinned; the bytes are in all
 _LEAST_KEPT = 200  # fewer could not show that they have converged
+_CAUTIOUS_ACCEPT = 0.95  # its steps are half as long as the default's
 
 
 class Chains(NamedTuple):
@@ -30,7 +31,8 @@ class Chains(NamedTuple):
     goal: int = 0
     thinning: int = 1
     divergences: int = 0  # after the warm-up, in kept draws or not
-    restarted_at: int = 0  # the iteration at which a second warm-up began, if one did
+    restarted_at: int = 0  # the iteration at which a later warm-up began, if one did
+    cautious: int = 0  # 1 if that warm-up is for short steps
 
     def warmup(self, kernel: Kernel) -> int:
         """How many iterations came before the first draw."""
@@ -47,7 +49,8 @@ def run_chains(
     """Take exactly `draws` from each chain, or with None go on until they have converged.
 
     With None the warm-up is short, which will not do where the posterior lies far from the starts.
-    So at the first divergence the draws so far are dropped, and a full warm-up follows.
+    So at the first divergence the draws so far are dropped, and a full warm-up follows. At
+    the next, so does one for shorter steps, which can enter the posterior's narrow corners.
     """
     part, seed = runtime.next_part(problem.index), problem.options.seed
     chains = Chains(kernel.begin(np.random.default_rng([seed, part.number])), {})
@@ -63,8 +66,9 @@ def run_chains(
             chains.state, chains.done - chains.restarted_at, until - chains.done, rng
         )
         chains = _with_block(chains._replace(state=state), block, warmup)
-        if draws is None and chains.divergences and not chains.restarted_at:
-            chains = Chains(state, {}, chains.done, restarted_at=chains.done)
+        if draws is None and chains.divergences and not chains.cautious:
+            again = int(chains.restarted_at > 0)
+            chains = Chains(state, {}, chains.done, restarted_at=chains.done, cautious=again)
             chains = chains._replace(goal=chains.warmup(kernel) + _FIRST_DRAWS)
         elif draws is None and chains.draws:
             chains = _thinned(chains)
@@ -77,7 +81,10 @@ def run_chains(
 
 
 def _in_use(kernel: Kernel, chains: Chains) -> Kernel:
-    return replace(kernel, warmup=Sampling().warmup) if chains.restarted_at else kernel
+    if not chains.restarted_at:
+        return kernel
+    target = _CAUTIOUS_ACCEPT if chains.cautious else kernel.target_accept
+    return replace(kernel, warmup=Sampling().warmup, target_accept=target)
 
 
 def _with_block(chains: Chains, block: Sites, warmup: int) -> Chains:
