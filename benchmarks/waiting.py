@@ -1,5 +1,6 @@
 """What a user waits for: a new process, the first time and again. Run it on an idle machine."""
 
+import collections
 import compileall
 import json
 import os
@@ -73,17 +74,17 @@ def processes(_: Path | None) -> Rows:
 
 
 def ctrl_c(_: Path | None) -> Rows:
-    """At 22 moments of the command's first run."""
+    """At 22 moments of the command's first run, up to nine tenths of its length."""
     words, ends = [sys.executable, "-m", "lspm_jax", "fit", "--example", "lesmis"], []
     environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     signal.signal(signal.SIGINT, signal.default_int_handler)  # or a child may inherit "ignore"
-    for moment in np.geomspace(0.15, 7, 22):
+    for moment in np.geomspace(0.15, 0.9 * _seconds(words[1:], environment), 22):
         with subprocess.Popen(words, env=environment, stdout=subprocess.DEVNULL) as process:
             time.sleep(moment)
             process.send_signal(signal.SIGINT)
             ends.append(common.timed(process.wait))
-    exits = sum(end.result == 130 for end in ends)
-    return [{"tries": len(ends), "exit with 130": exits, "most s": max(x.wall for x in ends)}]
+    codes = collections.Counter(end.result for end in ends)
+    return [{"exit codes": dict(codes), "most s": max(x.wall for x in ends)}]
 
 
 def _seconds(words: list[str], environment: dict[str, str]) -> float:
